@@ -1,0 +1,1 @@
+"""Polynomials and partial integral (PI) operators. Knows nothing of control."""

@@ -1,0 +1,1 @@
+"""YAML in either form to a GPDE."""

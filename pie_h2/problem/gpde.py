@@ -1,0 +1,126 @@
+"""The one description of a plant that every later stage works on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate
+from typing import NamedTuple
+
+from pie_h2.operators.pi import PIOperator, Space
+
+
+class Jet(NamedTuple):
+    """A derivative in s of a PDE state."""
+
+    state: int
+    order: int
+
+
+class Trace(NamedTuple):
+    """The value of a jet at s = end."""
+
+    end: int
+    state: int
+    order: int
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The sizes of a GPDE, and the place of each variable and equation in its operator."""
+
+    orders: tuple[int, ...]
+    ode: int = 0
+    w: int = 0
+    u: int = 0
+    z: int = 0
+    y: int = 0
+    conditions: int = 0
+
+    @cached_property
+    def jets(self) -> tuple[Jet, ...]:
+        """D^n x: all states, then the first derivatives of those that have one, and so on."""
+        levels = range(max(self.orders, default=0) + 1)
+        return tuple(Jet(j, k) for k in levels for j, order in enumerate(self.orders) if k <= order)
+
+    @cached_property
+    def traces(self) -> tuple[Trace, ...]:
+        """e: D^(n-1) x at 0, then at 1."""
+        return tuple(Trace(end, j, k) for end in (0, 1) for j, k in self.jets if k < self.orders[j])
+
+    @cached_property
+    def column(self) -> dict[str, range]:
+        """Finite arguments: ODE states, disturbances, controls and traces."""
+        return _ranges(v=self.ode, w=self.w, u=self.u, e=len(self.traces))
+
+    @cached_property
+    def row(self) -> dict[str, range]:
+        """Finite results: rates of the ODE states, both outputs, and the conditions, which must vanish."""
+        return _ranges(v=self.ode, z=self.z, y=self.y, conditions=self.conditions)
+
+    @property
+    def states(self) -> range:
+        """The PDE states: their rows, and their columns of order 0."""
+        return range(len(self.orders))
+
+    @property
+    def state(self) -> Space:
+        return Space(self.ode, len(self.orders))
+
+    @property
+    def source(self) -> Space:
+        return Space(self.column["e"].stop, len(self.jets))
+
+    @property
+    def range(self) -> Space:
+        return Space(self.row["conditions"].stop, len(self.orders))
+
+
+def _ranges(**sizes: int) -> dict[str, range]:
+    stops = accumulate(sizes.values())
+    return {name: range(stop - sizes[name], stop) for name, stop in zip(sizes, stops, strict=True)}
+
+
+@dataclass(frozen=True, eq=False)
+class GPDE:
+    """A linear ODE-PDE system on [0, 1]: (v', z, y, 0; x_t) = operator (v, w, u, e; D^n x).
+
+    The properties are block rows of that operator, so all of them act on the same argument.
+    """
+
+    layout: Layout
+    operator: PIOperator
+
+    def __post_init__(self) -> None:
+        if (self.operator.range, self.operator.source) != (self.layout.range, self.layout.source):
+            raise ValueError("the operator does not fit the layout")
+
+    @cached_property
+    def T(self) -> PIOperator:
+        """The state (v; x)."""
+        return PIOperator.identity(self.layout.source).rows(self.layout.column["v"], self.layout.states)
+
+    @cached_property
+    def A(self) -> PIOperator:
+        """The rate of the state, inputs included."""
+        return self.operator.rows(self.layout.row["v"], self.layout.states)
+
+    @cached_property
+    def z(self) -> PIOperator:
+        return self.operator.rows(self.layout.row["z"])
+
+    @cached_property
+    def y(self) -> PIOperator:
+        return self.operator.rows(self.layout.row["y"])
+
+    @cached_property
+    def conditions(self) -> PIOperator:
+        return self.operator.rows(self.layout.row["conditions"])
+
+    @cached_property
+    def w(self) -> PIOperator:
+        return PIOperator.identity(self.layout.source).rows(self.layout.column["w"])
+
+    @cached_property
+    def u(self) -> PIOperator:
+        return PIOperator.identity(self.layout.source).rows(self.layout.column["u"])

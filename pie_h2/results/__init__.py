@@ -1,0 +1,1 @@
+"""Results on their way out: HDF5, JSON, exports, plots and regression reports."""

@@ -1,0 +1,1 @@
+"""The finite model: achieved norms, Riccati gains and simulation. It proves nothing."""

@@ -1,0 +1,94 @@
+"""A Legendre-Galerkin state-space model of a GPDE."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+
+from pie_h2.errors import NoCertificate
+from pie_h2.operators import legendre
+from pie_h2.operators.legendre import Array
+from pie_h2.pie.polynomials import argument
+from pie_h2.problem.gpde import GPDE, Layout
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """q' = A q + B (w, u) and (z, y) = C q + D (w, u). The state q is v, then the moments of x on ``tests``.
+
+    An input in a boundary condition reaches x, and so the outputs, at once. That part of D is an error of
+    the model and shrinks as it grows.
+    """
+
+    layout: Layout
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+    tests: Array
+    """(moment, PDE state, coefficient): orthonormal polynomials."""
+    shapes: Array
+    """(PDE state, coefficient, column): x from (q, w, u)."""
+
+    def project(self, v: Array, x: Array) -> Array:
+        """The state q for ODE states v and polynomials ``x[PDE state, coefficient]``."""
+        moments = np.tensordot(self.tests, legendre.resize(x, self.tests.shape[-1]), axes=2)
+        return np.concatenate([v, moments])
+
+
+def discretize(plant: GPDE, modes: int) -> Model:
+    """The model with ``modes`` states for each PDE state.
+
+    Each x is a polynomial that meets the boundary conditions exactly. The tests meet their homogeneous,
+    local part, so a system that conserves or loses energy in L2 has a model that does too.
+    """
+    layout = plant.layout
+    finite = layout.ode + layout.w + layout.u
+    size = modes + max(layout.orders, default=0)
+    used = np.arange(size) < modes + np.array(layout.orders, dtype=int)[:, None]
+    units = np.eye(finite + used.sum())
+    polys = np.zeros((*used.shape, len(units)))
+    polys[used] = units[finite:]
+    arguments = argument(layout, units[:finite], polys.swapaxes(1, 2))
+    image = plant.operator @ arguments
+    conditions = image.P[layout.row["conditions"]]
+
+    local = plant.conditions.P[:, layout.column["e"]] @ arguments.P[layout.column["e"], finite:]
+    if np.linalg.matrix_rank(_unit_rows(local)) < len(local):
+        local = conditions[:, finite:]
+    tests = _kernel(_unit_rows(local), np.nonzero(used)[1])
+
+    # The unknown coefficients follow from the moments and the conditions; v, w and u are given.
+    order = layout.ode + len(tests)
+    given = np.zeros((finite, order + layout.w + layout.u))
+    given[np.arange(finite), np.r_[: layout.ode, order : given.shape[1]]] = 1
+    conditions = _unit_rows(conditions, finite)
+    known = np.vstack([np.eye(len(tests), given.shape[1], layout.ode), -conditions[:, :finite] @ given])
+    try:
+        coefficients = np.linalg.solve(np.vstack([tests, conditions[:, finite:]]), known)
+    except np.linalg.LinAlgError:
+        raise NoCertificate("the boundary conditions do not determine the state") from None
+    everything = np.vstack([given, coefficients])
+
+    rates = tests @ legendre.resize(image.Q2, size).swapaxes(1, 2)[used]
+    dynamics = np.vstack([image.P[layout.row["v"]], rates]) @ everything
+    outputs = image.P[[*layout.row["z"], *layout.row["y"]]] @ everything
+    A, B, C, D = dynamics[:, :order], dynamics[:, order:], outputs[:, :order], outputs[:, order:]
+    return Model(layout, A, B, C, D, np.moveaxis(polys[..., finite:] @ tests.T, -1, 0), polys @ everything)
+
+
+def _unit_rows(matrix: Array, start: int = 0) -> Array:
+    lengths = np.linalg.norm(matrix[:, start:], axis=1, keepdims=True)
+    return matrix / np.where(lengths > 0, lengths, 1)
+
+
+def _kernel(conditions: Array, degrees: np.ndarray) -> Array:
+    """Orthonormal rows that the conditions annul, from low degree to high: this keeps A graded."""
+    if not conditions.size:
+        return np.eye(len(degrees))
+    rising = np.argsort(degrees, kind="stable")
+    kernel = scipy.linalg.qr(conditions[:, rising].T)[0][:, len(conditions) :]
+    graded = scipy.linalg.rq(kernel, mode="economic")[0]
+    return graded[np.argsort(rising)].T
