@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 import click
 from click.core import ParameterSource
 
+from pie_h2 import api
 from pie_h2.cli.terminal import Terminal
 from pie_h2.errors import InputError
 from pie_h2.settings import CHOICES, Settings
@@ -96,8 +96,7 @@ def solving(*extra: str) -> Callable[[Function], Function]:
 
 def settings(problem: Problem, flags: Mapping[str, Any]) -> Settings:
     """The defaults, overridden by the file's ``options``, overridden by the flags that were given."""
-    chosen = {**problem.options, **{name: value for name, value in flags.items() if value is not None}}
-    return Settings(**{field.name: chosen[field.name] for field in fields(Settings) if field.name in chosen})
+    return api.settings_for(problem, {name: flags.get(name) for name in _SETTINGS})
 
 
 def option(problem: Problem, name: str) -> Any:
@@ -114,9 +113,7 @@ def option(problem: Problem, name: str) -> Any:
 
 def load(file: str, overrides: Mapping[str, str]) -> Problem:
     """Read a problem, and let its ``options`` switch on --json, -v or -q."""
-    from pie_h2.problem import reader
-
-    problem, output = reader.load(file, overrides), terminal()
+    problem, output = api.load(file, overrides), terminal()
     output.json |= bool(problem.options.get("json"))
     if not (output.verbose or output.quiet):
         output.verbose, output.quiet = (bool(problem.options.get(name)) for name in ("verbose", "quiet"))

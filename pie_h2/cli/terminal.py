@@ -54,6 +54,10 @@ class Terminal:
     def finish(self, report: Mapping[str, Any], text: str, code: int = Exit.OK) -> NoReturn:
         """Print the result and exit."""
         self.answer(report, text)
+        self.exit(code)
+
+    def exit(self, code: int) -> NoReturn:
+        """End the command."""
         raise click.exceptions.Exit(int(code))
 
     def error(self, text: str) -> None:

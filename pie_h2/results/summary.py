@@ -74,17 +74,17 @@ def bound_report(bound: Bound) -> Report:
 def synthesis_report(result: Result, output: StrPath | None) -> Report:
     """What ``synth --json`` and ``show --json`` print. ``output`` is None if no file was written."""
     parts = {part: bound_report(bound) for part, bound in result.parts.items()}
-    return _report(result.problem, output=None if output is None else os.fspath(output), **parts)
+    return report(result.problem, output=None if output is None else os.fspath(output), **parts)
 
 
 def norm_report(problem: Problem, bound: Bound) -> Report:
     """What ``norm --json`` prints."""
-    return _report(problem, norm=bound_report(bound))
+    return report(problem, norm=bound_report(bound))
 
 
 def stability_report(problem: Problem, outcome: Stability) -> Report:
     """What ``stability --json`` prints."""
-    return _report(problem, stability=asdict(outcome))
+    return report(problem, stability=asdict(outcome))
 
 
 def approximation_note(problem: Problem) -> str:
@@ -98,11 +98,12 @@ def approximation_note(problem: Problem) -> str:
     )
 
 
-def _report(problem: Problem, **content: Any) -> Report:
-    report = {"name": problem.name, **content, "approximation_error": problem.approximation_error}
+def report(problem: Problem, **content: Any) -> Report:
+    """The content, between what every report says of its problem."""
+    whole = {"name": problem.name, **content, "approximation_error": problem.approximation_error}
     if note := approximation_note(problem):
-        report["approximation_note"] = note
-    return plain(report)
+        whole["approximation_note"] = note
+    return plain(whole)
 
 
 def plain(value: Any) -> Any:

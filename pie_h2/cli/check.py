@@ -1,0 +1,70 @@
+"""``pie-h2 check``."""
+
+from __future__ import annotations
+
+import click
+
+from pie_h2 import api
+from pie_h2.cli import common, display
+from pie_h2.cli.terminal import Exit, table
+from pie_h2.errors import InputError
+from pie_h2.results import summary
+
+_KINDS = {
+    "ode": "ODE states",
+    "pde": "PDE states",
+    "w": "disturbances",
+    "u": "controls",
+    "z": "regulated",
+    "y": "measured",
+}
+
+
+@click.command("check")
+@click.argument("files", nargs=-1, required=True, type=common.PATH)
+@common.overriding
+@common.reporting
+def command(files: tuple[str, ...], overrides: dict[str, str]) -> None:
+    """Validate problem files without solving them."""
+    terminal = common.terminal()
+    if len(files) == 1:
+        report = _checked(files[0], overrides)
+        terminal.finish(report, _described(report))
+    reports = []
+    for file in files:
+        try:
+            reports.append(_checked(file, overrides))
+        except InputError as error:
+            terminal.error(f"error: {error}")
+            reports.append({"file": file, "valid": False, "error": str(error)})
+    valid = all(report["valid"] for report in reports)
+    text = "\n".join(f"{report['file']}: {'valid' if report['valid'] else 'NOT valid'}" for report in reports)
+    terminal.finish({"valid": valid, "files": reports}, text, Exit.OK if valid else Exit.BAD_INPUT)
+
+
+def _checked(file: str, overrides: dict[str, str]) -> summary.Report:
+    problem = api.load(file, overrides)
+    api.settings_for(problem, {})
+    pieces = zip(problem.segments, problem.gpde.layout.orders, strict=True)
+    orders = {segment.name: order for segment, order in pieces if not segment.delay}
+    names = {kind: getattr(problem.names, kind) for kind in _KINDS}
+    sizes = {kind: len(names[kind]) for kind in _KINDS if kind != "pde"}
+    return summary.report(
+        problem,
+        file=file,
+        valid=True,
+        domain=problem.domain,
+        sizes=sizes | {"orders": [orders[name] for name in problem.names.pde]},
+        names=names,
+        parameters=problem.parameters,
+    )
+
+
+def _described(report: summary.Report) -> str:
+    states = zip(report["names"]["pde"], report["sizes"]["orders"], strict=True)
+    names = report["names"] | {"pde": [f"{name} (order {order})" for name, order in states]}
+    rows = {title: ", ".join(names[kind]) for kind, title in _KINDS.items()}
+    rows["domain"] = "[{:.10g}, {:.10g}]".format(*report["domain"]) if names["pde"] else ""
+    rows["parameters"] = ", ".join(f"{name} = {value:.10g}" for name, value in report["parameters"].items())
+    facts = table((), [row for row in rows.items() if row[1]])
+    return display.paragraphs(f"{report['file']}: valid", facts, report.get("approximation_note"))

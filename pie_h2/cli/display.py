@@ -1,0 +1,82 @@
+"""Reports as text, and the exit code that each deserves."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NoReturn
+
+from pie_h2.cli import common
+from pie_h2.cli.terminal import table
+from pie_h2.results import regression, summary
+from pie_h2.results.summary import Report, rounded, rounded_down, rounded_up
+
+if TYPE_CHECKING:
+    from pie_h2.problem.model import Problem
+
+NORMS = {"h2": "H2", "hinf": "H-infinity"}
+
+
+def _gap(bound: Report) -> str:
+    if not (bound["gamma"] and bound["lower"]):
+        return "-"
+    return rounded_up(100 * (bound["gamma"] / bound["lower"] - 1), 2) + "%"
+
+
+_ROWS: dict[str, Callable[[Report], str]] = {
+    "status": lambda bound: bound["status"],
+    "gamma (upper bound)": lambda bound: rounded_up(bound["gamma"]),
+    "achieved": lambda bound: rounded(bound["achieved"]),
+    "lower bound": lambda bound: rounded_down(bound["lower"]),
+    "gap": _gap,
+    "gain source": lambda bound: bound["gain_source"] or "-",
+    "inversion residual": lambda bound: rounded_up(bound["inversion_residual"], 2),
+    "form": lambda bound: bound["form"] or "-",
+    "degree": lambda bound: rounded(bound["degree"]),
+    "solver": lambda bound: bound["solver"] or "-",
+    "seconds": lambda bound: f"{bound['seconds'] or 0:.1f}",
+}
+
+
+def label(part: str) -> str:
+    """A part as prose has it."""
+    return part.replace("_", " ")
+
+
+def bounds(report: Report) -> str:
+    """The bounds of a report side by side, without the rows that none of them fills."""
+    parts = {part: report[part] for part in (*summary.PARTS, "norm") if part in report}
+    norm = next(iter(parts.values()))["norm"]
+    rows = [[name, *map(cell, parts.values())] for name, cell in _ROWS.items()]
+    header = [
+        f"{NORMS.get(norm, norm)} norm",
+        *("open loop" if part == "norm" else label(part) for part in parts),
+    ]
+    return f"{report['name']}\n\n" + table(header, [row for row in rows if set(row[1:]) != {"-"}])
+
+
+def remarks(report: Report, *statuses: str) -> list[str]:
+    """The messages of the parts that have one of these statuses."""
+    parts = [part for part in regression.PARTS if part in report and report[part]["status"] in statuses]
+    return [f"{label(part)}: {report[part]['message']}" for part in parts if report[part]["message"]]
+
+
+def paragraphs(*blocks: str | None) -> str:
+    """The blocks that have any text, with empty lines between them."""
+    return "\n\n".join(filter(None, blocks))
+
+
+def conclude(
+    problem: Problem, report: Report, text: str, closing: str = "", design: str | None = None
+) -> NoReturn:
+    """Print the report of a run and check it against ``expect:``. What went wrong goes to stderr."""
+    terminal, verdict = common.terminal(), regression.judge(problem, report, design)
+    notes = "\n".join(remarks(report, "certified"))
+    text = paragraphs(text, notes, report.get("approximation_note"), closing)
+    terminal.answer(report | {"misses": verdict.misses, "exit_code": verdict.exit_code}, text)
+    if verdict.note:
+        terminal.note(verdict.note)
+    for line in remarks(report, "estimated", "failed"):
+        terminal.error(f"no certificate: {line}")
+    for line in verdict.misses:
+        terminal.error(f"check failed: {line}")
+    terminal.exit(verdict.exit_code)

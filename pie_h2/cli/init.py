@@ -1,0 +1,41 @@
+"""``pie-h2 init``."""
+
+from __future__ import annotations
+
+import difflib
+import os
+
+import click
+
+from pie_h2.cli import common
+from pie_h2.cli.examples import gallery
+from pie_h2.errors import InputError
+from pie_h2.results import files
+
+
+def _complete(ctx: click.Context, parameter: click.Parameter, start: str) -> list[str]:
+    return [name for name in gallery() if name.startswith(start)]
+
+
+@click.command("init")
+@click.argument("example", default="reaction-diffusion", shell_complete=_complete)
+@click.option("-o", "--output", type=common.PATH, help="Where to put the copy.  [default: EXAMPLE.yaml]")
+@click.option("--force", is_flag=True, help="Replace a file that is already there.")
+@common.reporting
+def command(example: str, output: str | None, force: bool) -> None:
+    """Copy a commented example to start from.
+
+    'pie-h2 examples' lists them. The default is reaction-diffusion.
+    """
+    known, name = gallery(), example.removesuffix(".yaml")
+    if name not in known:
+        guesses = "".join(f"Did you mean {guess}? " for guess in difflib.get_close_matches(name, known, 1))
+        raise InputError(f"there is no example {example!r}", f"{guesses}'pie-h2 examples' lists them all.")
+    if output is None or os.path.isdir(output):
+        output = os.path.join(output or "", known[name].name)
+    if os.path.lexists(output) and not force:
+        raise InputError(
+            "this file already exists", "Choose another with -o, or replace it with --force.", output
+        )
+    files.write_bytes(output, known[name].read_bytes())
+    common.terminal().finish({"name": name, "output": output}, f"Wrote {output}")

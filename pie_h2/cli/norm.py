@@ -1,0 +1,24 @@
+"""``pie-h2 norm``."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from pie_h2 import api
+from pie_h2.cli import common, display
+from pie_h2.results import summary
+
+
+@click.command("norm")
+@click.argument("file", type=common.PATH)
+@common.overriding
+@common.solving("form")
+@common.reporting
+def command(file: str, overrides: dict[str, str], **flags: Any) -> None:
+    """Bound the open-loop norm from w to z."""
+    problem = common.load(file, overrides)
+    with common.terminal().progress() as progress:
+        report = summary.norm_report(problem, api.norm(problem, progress=progress, **flags))
+    display.conclude(problem, report, display.bounds(report))

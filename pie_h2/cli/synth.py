@@ -1,0 +1,42 @@
+"""``pie-h2 synth``."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+import click
+
+from pie_h2 import api
+from pie_h2.cli import common, display
+from pie_h2.results import files, summary
+
+
+@click.command("synth")
+@click.argument("file", type=common.PATH)
+@click.option("-o", "--output", type=common.PATH, help="The result file.  [default: NAME.h5]")
+@common.overriding
+@common.solving("design")
+@common.reporting
+def command(file: str, output: str | None, overrides: dict[str, str], **flags: Any) -> None:
+    """Design certified gains and store them.
+
+    Designs the controller if the problem has controls, and the estimator if it has measured outputs.
+    """
+    problem = common.load(file, overrides)
+    output = common.option(problem, "output")
+    output = f"{files.safe_stem(problem.name)}.h5" if output is None else os.path.expanduser(output)
+    files.check_writable(output, file)
+    with common.terminal().progress() as progress:
+        result = api.synthesize(problem, progress=progress, jobs=min(2, _cores()), **flags)
+    if result.failed:
+        output, closing = None, "No file was written."
+    else:
+        api.write_result(result, output)
+        closing = f"Wrote {output}"
+    report = summary.synthesis_report(result, output)
+    display.conclude(problem, report, display.bounds(report), closing, result.settings.design)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,49 @@
+"""``pie-h2 verify``."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import click
+
+from pie_h2 import api
+from pie_h2.cli import common, display
+from pie_h2.cli.terminal import Exit
+from pie_h2.results import summary
+
+if TYPE_CHECKING:
+    from pie_h2.design.outcome import Bound
+
+
+@click.command("verify")
+@click.argument("path", metavar="RESULT.h5", type=common.PATH)
+@common.reporting
+def command(path: str) -> None:
+    """Check a stored certificate, with no SDP solver.
+
+    Rebuilds each inequality from the stored problem and the stored gain. Exit 1 if anything is wrong or was
+    changed, 3 if nothing is wrong but some part has no certificate.
+    """
+    audit = api.verify(path)
+    code = Exit.OK if audit.verified else Exit.NO_CERTIFICATE if audit.sound else Exit.CHECK_FAILED
+    report: summary.Report = summary.report(audit.problem) if audit.problem else {"name": None}
+    report |= {"file": path, "verified": audit.verified, "exit_code": int(code)}
+    lines = []
+    for part, faults in audit.faults.items():
+        bound = None if faults else audit.parts[part]
+        claims = {name: getattr(bound, name, None) for name in ("status", "gamma", "lower")}
+        report[part] = {"verified": claims["status"] == "certified", **claims, "faults": faults}
+        lines.append(f"{display.label(part)}: {_verdict(bound, faults)}")
+    text = display.paragraphs("\n".join(lines), report.get("approximation_note"))
+    common.terminal().finish(report, text, code)
+
+
+def _verdict(bound: Bound | None, faults: Sequence[str]) -> str:
+    if bound is None:
+        return "\n  ".join(["FAILED", *faults])
+    norm = f"{display.NORMS.get(bound.norm, bound.norm)} norm"
+    lower = "" if bound.lower is None else f"; no gain does better than {summary.rounded_down(bound.lower)}"
+    if bound.gamma is None:
+        return f"not certified, its status is {bound.status}{lower}"
+    return f"verified, the {norm} is at most {summary.rounded_up(bound.gamma)}{lower}"
