@@ -31,15 +31,16 @@ class Program(click.Group):
     def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
         return importlib.import_module(f"{__name__}.{name}").command if name in COMMANDS else None
 
-    def main(self, args: Sequence[str] | None = None, *rest: Any, **extra: Any) -> NoReturn:  # type: ignore[override]
+    def main(self, args: Sequence[str] | None = None, *rest: Any, **extra: Any) -> NoReturn:
         # The matrices are small: side-by-side designs use the cores better than BLAS does.
         for variable in THREAD_VARIABLES:
             os.environ.setdefault(variable, "1")
         # Parsing itself may fail before it reaches --json.
         terminal = Terminal(json="--json" in (sys.argv[1:] if args is None else args))
+        extra.update(standalone_mode=False, obj=terminal)
         try:
             with failures.termination_as_interrupt():
-                code = super().main(args, *rest, **extra | {"standalone_mode": False, "obj": terminal})
+                code = super().main(args, *rest, **extra)
         except (Exception, KeyboardInterrupt) as error:
             code = failures.report(error, terminal)
         sys.exit(code or 0)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -13,6 +14,9 @@ import click
 from pie_h2.cli.terminal import Exit, Terminal
 from pie_h2.errors import InputError, NoCertificate
 
+RETRY_SECONDS = 0.01
+"""Long enough for a finalizer to return."""
+
 
 class Terminated(KeyboardInterrupt):
     """SIGTERM, raised like Ctrl-C so that the same clean-up runs."""
@@ -20,7 +24,7 @@ class Terminated(KeyboardInterrupt):
 
 @contextmanager
 def termination_as_interrupt() -> Iterator[None]:
-    """Within the block, SIGTERM raises Terminated."""
+    """Within the block, SIGTERM raises Terminated, and no interrupt is lost."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -31,11 +35,19 @@ def termination_as_interrupt() -> Iterator[None]:
             raise Terminated
         os._exit(Exit.TERMINATED)  # A forked worker inherits the handler, and has nothing to clean up.
 
-    earlier = signal.signal(signal.SIGTERM, terminate)
+    def repeat(lost: sys.UnraisableHookArgs) -> None:
+        # Python drops an exception that strikes in a finalizer, and h5py and imports run many of those.
+        if not isinstance(lost.exc_value, KeyboardInterrupt):
+            return hook(lost)
+        number = signal.SIGTERM if isinstance(lost.exc_value, Terminated) else signal.SIGINT
+        return threading.Timer(RETRY_SECONDS, signal.raise_signal, [number]).start()
+
+    earlier, hook, sys.unraisablehook = signal.signal(signal.SIGTERM, terminate), sys.unraisablehook, repeat
     try:
         yield
     finally:
         signal.signal(signal.SIGTERM, earlier)
+        sys.unraisablehook = hook
 
 
 def report(error: BaseException, terminal: Terminal) -> int:

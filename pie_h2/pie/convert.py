@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
+from pie_h2.operators.elimination import eliminate
 from pie_h2.operators.legendre import Array
 from pie_h2.operators.pi import PIOperator, Space
 from pie_h2.problem.gpde import GPDE, Jet, Layout, Trace
-
-INDEPENDENT = 1e-10
-"""Smallest pivot, relative to its condition, by which we divide. Any choice gives an equivalent PIE."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,12 +45,14 @@ def to_pie(plant: GPDE) -> PIE:
     taylor = _taylor(layout)
     conditions = plant.conditions @ taylor
     first = layout.column["e"].start
-    used, fixed = _pivots(conditions.P[:, first:] / _magnitudes(plant.conditions))
+    fixed, combinations = _pivots(plant, conditions.P[:, first:])
     extra = [index for index in range(sum(layout.orders)) if index not in fixed]
-    unused = [row for row in range(layout.conditions) if row not in used]
+    unused = [row for row in range(layout.conditions) if not combinations[:, row].any()]
 
+    identity = PIOperator.identity(taylor.source)
     kept = [*layout.column["v"], *(first + i for i in extra), *layout.column["w"], *layout.column["u"]]
-    argument = taylor @ _solved(conditions.rows(used), [first + i for i in fixed], kept)
+    known, unknown = identity.columns(kept, layout.states), identity.columns([first + i for i in fixed])
+    argument = taylor @ (known - unknown @ (PIOperator.matrix(combinations) @ conditions @ known))
 
     def equations(operator: PIOperator, constraints: PIOperator) -> PIOperator:
         return PIOperator.stack(
@@ -88,32 +87,11 @@ def _taylor(layout: Layout) -> PIOperator:
     return PIOperator.stack(*finite, *(jets[jet] for jet in layout.jets))
 
 
-def _magnitudes(conditions: PIOperator) -> Array:
-    """A column with the size of each condition, before any cancellation."""
-    sizes = [conditions.rows([row]).largest() or 1.0 for row in range(conditions.range.finite)]
-    return np.reshape(sizes, (-1, 1))
+def _pivots(plant: GPDE, weights: Array) -> tuple[list[int], Array]:
+    """The traces at 0 that the conditions fix, and the combinations of conditions that give each of them.
 
-
-def _pivots(matrix: Array) -> tuple[list[int], list[int]]:
-    """Rows and columns of a largest invertible submatrix, by elimination from the last column to the first.
-
-    So the values that stay open are the lowest derivatives, and rounding does not decide which they are.
+    ``weights`` holds the conditions' coefficients of those traces. Higher derivatives are fixed first, so the
+    values that stay open are the plainest. A cancelled weight is judged beside the size of its condition.
     """
-    rest, rows, columns = matrix.copy(), [], []
-    for column in reversed(range(matrix.shape[1])):
-        sizes = np.abs(rest[:, column])
-        if sizes.max(initial=0) > INDEPENDENT:
-            row = int(np.argmax(sizes >= sizes.max() / np.pi))  # Not argmax(sizes): ties are common.
-            rest -= np.outer(rest[:, column] / rest[row, column], rest[row])
-            rest[row] = 0
-            rows.append(row)
-            columns.append(column)
-    return rows, columns
-
-
-def _solved(conditions: PIOperator, unknown: Iterable[int], kept: Iterable[int]) -> PIOperator:
-    """The whole argument of the conditions from its part ``kept``, with ``unknown`` chosen to meet them."""
-    identity, unknown = PIOperator.identity(conditions.source), list(unknown)
-    known = identity.columns(list(kept), range(conditions.source.functions))
-    inverse = PIOperator.matrix(np.linalg.inv(conditions.P[:, unknown]))
-    return known - identity.columns(unknown) @ (inverse @ (conditions @ known))
+    sizes = [plant.conditions.rows([row]).largest() for row in range(len(weights))]
+    return eliminate(np.column_stack([weights, sizes]), [[i] for i in reversed(range(weights.shape[1]))])

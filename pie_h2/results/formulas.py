@@ -112,7 +112,7 @@ class Formulas:
             "Segments, each stretched onto the domain:": _segments(problem),
             f"The PIE of {problem.name}, for s in [{a}, {b}]:": equations,
             "where": [f"{name} = ({', '.join(entries)})" for name, entries in vectors.items() if entries],
-            "The boundary conditions leave these open; the rows in their place, where T is zero, constrain x_f:": (
+            "Left open by the boundary conditions; their rows, where T is zero, constrain x_f:": (
                 self.finite[len(names.ode) :]
             ),
             "An operator has these parts; those that are zero are left out:": [action],

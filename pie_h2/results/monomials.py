@@ -37,7 +37,7 @@ def readable(poly: Array, domain: tuple[float, float], noise: float = 0.0) -> sy
     tolerance = Fraction(max(ACCURACY * float(np.abs(kernel).max()), noise))
     classical = kernel * np.outer(*map(legendre.norms, kernel.shape))
     rest = np.vectorize(Fraction, otypes=[object])(classical)
-    rows, columns = (_powers(size, *domain) for size in kernel.shape)
+    rows, columns = _powers(len(kernel), *domain), _powers(len(kernel.T), *domain)
     terms = []
     for i in reversed(range(len(rows))):
         line = rest[i] / rows[i, i]

@@ -1,0 +1,38 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PYTEST_FLAGS ?= -n auto
+
+.PHONY: help run test lint bench random
+
+help:  ## List the targets
+	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "make %-8s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
+
+run: $(VENV)/.runtime  ## Create the environment and solve the first example
+	$(BIN)/pie-h2 synth problems/reaction-diffusion.yaml
+
+test: $(VENV)/.development  ## Run the tests
+	$(BIN)/pytest $(PYTEST_FLAGS)
+
+lint: $(VENV)/.development  ## Check style, format and types
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/.development  ## Measure tightness, time and memory
+	$(BIN)/python benchmarks/run.py
+
+random: $(VENV)/.development  ## Test the bounds on 200 random plants
+	PIE_H2_RANDOM_PLANTS=200 $(BIN)/pytest tests/design/test_random_plants.py
+
+$(BIN)/pip:
+	$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("pie-h2 needs Python 3.11 or later: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.runtime: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+$(VENV)/.development: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	@touch $@ $(VENV)/.runtime
