@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,6 +28,27 @@ class Gain:
     """(channel, segment, coefficient), each on its own interval: pieces of the domain and delay lines."""
     points: Array
     """K: (u, trace), on the GPDE's traces, derivatives in the user's s. L: (y, condition) of the GPDE."""
+
+    @classmethod
+    def of_feedback(cls, problem: Problem, K: PIOperator) -> Gain:
+        """The gain of an operator like those that ``feedback`` returns."""
+        layout = problem.gpde.layout
+        profiles = K.Q1[:, layout.states] / lengths(problem)[:, None]
+        points = K.P[:, layout.column["e"]] * trace_units(problem)
+        return cls(K.P[:, layout.column["v"]], *_split(problem, profiles), points)
+
+    @classmethod
+    def of_injection(cls, problem: Problem, L: PIOperator) -> Gain:
+        """The gain of an operator like those that ``injection`` returns."""
+        row, transposed = problem.gpde.layout.row, L.H
+        return cls(
+            transposed.P[:, row["v"]], *_split(problem, transposed.Q1), transposed.P[:, row["conditions"]]
+        )
+
+    def unsplit(self, problem: Problem) -> Gain:
+        """The nearest gain that is one polynomial on the whole domain."""
+        delays = np.array([segment.delay for segment in problem.segments], dtype=bool)
+        return replace(self, segments=legendre.trim(self.segments * delays[:, None]))
 
     def profiles(self, problem: Problem) -> Array:
         """The whole gain on each segment, in the orthonormal basis of [0, 1]."""
@@ -73,3 +94,13 @@ def restrictions(problem: Problem, size: int) -> Array:
             lo, hi = (segment.lo - a) / (b - a), (segment.hi - a) / (b - a)
             table[problem.names.pde.index(segment.name), :, index] = legendre.restriction(size, lo, hi)
     return table
+
+
+def _split(problem: Problem, profiles: Array) -> tuple[Array, Array]:
+    """Profiles as their projection on the polynomials of the whole domain, and what is left on each segment."""
+    size = profiles.shape[-1]
+    table = restrictions(problem, size)
+    shares = lengths(problem) / (problem.domain[1] - problem.domain[0])
+    whole = np.tensordot(profiles * shares[:, None], table, axes=([1, 2], [2, 3]))
+    rest = legendre.trim(profiles - np.tensordot(whole, table, axes=2))
+    return whole * legendre.norms(size), rest * legendre.norms(rest.shape[-1])

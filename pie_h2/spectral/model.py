@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg
@@ -11,6 +11,7 @@ from pie_h2.errors import NoCertificate
 from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
 from pie_h2.pie.polynomials import argument
+from pie_h2.pie.scaling import Scaling, balance
 from pie_h2.problem.gpde import GPDE, Layout
 
 
@@ -28,9 +29,11 @@ class Model:
     C: Array
     D: Array
     tests: Array
-    """(moment, PDE state, coefficient): orthonormal polynomials."""
+    """(moment, PDE state, coefficient): polynomials that are orthonormal once multiplied by ``units``."""
     shapes: Array
     """(PDE state, coefficient, column): x from (q, w, u)."""
+    units: Array
+    """The unit of each PDE state in which their norms add up to an energy, as far as that can be."""
 
     def project(self, v: Array, x: Array) -> Array:
         """The state q for ODE states v and polynomials ``x[PDE state, coefficient]``."""
@@ -44,6 +47,17 @@ def discretize(plant: GPDE, modes: int) -> Model:
     Each x is a polynomial that meets the boundary conditions exactly. The tests meet their homogeneous,
     local part, so a system that conserves or loses energy in L2 has a model that does too.
     """
+    layout = plant.layout
+    states = balance(plant).states
+    units = states[layout.ode :] / (np.exp(np.log(states[: layout.ode]).mean()) if layout.ode else 1.0)
+    scaling = Scaling(1.0, 1.0, 1.0, np.r_[np.ones(layout.ode), units], np.ones(layout.u), np.ones(layout.y))
+    model = _galerkin(scaling.apply(plant), modes)
+    return replace(
+        model, tests=model.tests / units[:, None], shapes=model.shapes * units[:, None, None], units=units
+    )
+
+
+def _galerkin(plant: GPDE, modes: int) -> Model:
     layout = plant.layout
     finite = layout.ode + layout.w + layout.u
     size = modes + max(layout.orders, default=0)
@@ -76,7 +90,16 @@ def discretize(plant: GPDE, modes: int) -> Model:
     dynamics = np.vstack([image.P[layout.row["v"]], rates]) @ everything
     outputs = image.P[[*layout.row["z"], *layout.row["y"]]] @ everything
     A, B, C, D = dynamics[:, :order], dynamics[:, order:], outputs[:, :order], outputs[:, order:]
-    return Model(layout, A, B, C, D, np.moveaxis(polys[..., finite:] @ tests.T, -1, 0), polys @ everything)
+    return Model(
+        layout,
+        A,
+        B,
+        C,
+        D,
+        np.moveaxis(polys[..., finite:] @ tests.T, -1, 0),
+        polys @ everything,
+        np.ones(len(used)),
+    )
 
 
 def _unit_rows(matrix: Array, start: int = 0) -> Array:

@@ -1,0 +1,46 @@
+"""The energy that unit impulses in w put into a storage function."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pie_h2.lpi.expression import Expression, Linear, sym
+from pie_h2.lpi.program import Program
+from pie_h2.operators.pi import PIOperator
+from pie_h2.pie.loops import inputs, with_inputs
+from pie_h2.pie.normal import by_parts
+from pie_h2.problem.gpde import GPDE
+
+
+def at_boundary(plant: GPDE) -> np.ndarray:
+    """Which disturbances stand in a boundary condition."""
+    return plant.conditions.P[:, plant.layout.column["w"]].any(axis=0)
+
+
+def impulse_cost(lpi: Program, plant: GPDE, P: Expression) -> tuple[Linear, GPDE, Expression]:
+    """The cost, the plant with the disturbances that must stay in the inequality, and their supply rate.
+
+    An impulse inside the domain starts the state at B, which costs trace(B* P B). One at the boundary starts it
+    at a distribution. There w stays in the inequality with the supply 2 w l(x), for a free functional l. By
+    Parseval the squared norm is then bounded by the jump of l(x), which is the coefficient of w in its rate,
+    provided that this rate holds no boundary value.
+    """
+    layout, rough = plant.layout, at_boundary(plant)
+    W = inputs(plant, "w")
+    B = W.rows(layout.row["v"], layout.states)
+    inside = B.columns(np.flatnonzero(~rough))
+    cost = (inside.H @ P @ inside).trace()
+    plant = with_inputs(plant, W.columns(np.flatnonzero(rough)), inputs(plant, "u"))
+    supply, layout = Expression(()), plant.layout
+    if not layout.w:
+        return cost, plant, supply
+
+    shape = B.Q2.shape[-1] + lpi.basis.multiplier + 2 * max(lpi.basis.depths)
+    moments = lpi.moments(max(lpi.basis.kernel, shape))
+    rates = by_parts(PIOperator.stack(moments @ plant.A, plant.conditions), layout).P
+    for index, column in enumerate(layout.column["w"]):
+        half = lpi.matrix(plant.w.rows([index]), moments @ plant.T)
+        weights = lpi.vector(np.r_[half.terms[0].variables, lpi.scalars(layout.conditions)])
+        lpi.require_zero(rates[:, layout.column["e"]].T @ weights)
+        cost, supply = cost + rates[:, [column]].T @ weights, supply + sym(half)
+    return cost, plant, supply

@@ -1,0 +1,79 @@
+"""Controller and estimator as one problem: the estimator is the controller of the dual."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from pie_h2.operators.pi import PIOperator, Space
+from pie_h2.pie.loops import channel, inputs, observer_error, state_feedback
+from pie_h2.pie.normal import cancel, normal
+from pie_h2.pie.scaling import Scaling
+from pie_h2.problem.gpde import GPDE
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """A state-feedback problem for a plant, or for its dual if ``estimator`` is set."""
+
+    original: GPDE
+    estimator: bool
+
+    @cached_property
+    def _normal(self) -> GPDE:
+        return normal(channel(self.original, "w", "z", "y" if self.estimator else "u"))
+
+    @cached_property
+    def weight(self) -> np.ndarray:
+        """D12, or the transpose of D21."""
+        plant, column = self._normal, self._normal.layout.column
+        return plant.y.P[:, column["w"]].T if self.estimator else plant.z.P[:, column["u"]]
+
+    @cached_property
+    def direct(self) -> PIOperator:
+        """The part of the gain that cross terms ask for. It is known exactly, point values and all."""
+        plant, sizes = self._normal, np.linalg.norm(self.weight, axis=0)
+        inverse = np.linalg.pinv(self.weight / sizes) / sizes[:, None]
+        inverse[:, ~self.weight.any(axis=1)] = 0
+        if self.estimator:
+            kept = np.diag([float(not self._is_output(row)) for row in range(plant.layout.range.finite)])
+            on_states = PIOperator.matrix(kept, np.eye(len(plant.layout.orders)))
+            return -(on_states @ inputs(plant, "w") @ PIOperator.matrix(inverse.T))
+        on_inputs = PIOperator.stack(plant.w, plant.u)
+        return -(PIOperator.matrix(inverse) @ (plant.z - plant.z @ on_inputs.H @ on_inputs))
+
+    @cached_property
+    def plant(self) -> GPDE:
+        """The plant under the direct part, which has no cross terms left."""
+        plant = self._normal
+        change = self.direct @ plant.y if self.estimator else inputs(plant, "u") @ self.direct
+        return normal(GPDE(plant.layout, cancel(plant.operator, -change)))
+
+    def gain(self, scaled: PIOperator, units: Scaling) -> PIOperator:
+        """K or L, from a state feedback for ``plant`` in these units (for its dual, if this is the estimator)."""
+        layout = self.plant.layout
+        if not self.estimator:
+            return (
+                self.direct
+                + PIOperator.matrix(np.diag(units.u)) @ scaled @ units.state_units(layout, -1) @ self.plant.T
+            )
+        L = units.state_units(layout) @ scaled.H @ PIOperator.matrix(np.diag(units.rate / units.y))
+        return self.direct + PIOperator.identity(layout.range).columns(layout.row["v"], layout.states) @ L
+
+    def loop(self, gain: PIOperator) -> GPDE:
+        """The system whose norm the gain is to make small."""
+        return channel((observer_error if self.estimator else state_feedback)(self.original, gain), "w", "z")
+
+    def with_channels(self, units: Scaling) -> Scaling:
+        """The units of a loop, with units for u or y in which the weight has columns of length 1."""
+        sizes = np.linalg.norm(self.weight, axis=0)
+        return replace(units, y=sizes * units.w) if self.estimator else replace(units, u=units.z / sizes)
+
+    @property
+    def channels(self) -> Space:
+        return Space(self.weight.shape[1])
+
+    def _is_output(self, row: int) -> bool:
+        return row in self._normal.layout.row["z"] or row in self._normal.layout.row["y"]

@@ -1,0 +1,71 @@
+"""The LPIs. Each takes a scaled GPDE and a basis and returns the program that states the theorem.
+
+``plant.T`` and ``plant.A`` are the T and A of the PIE, inputs included, written on (x, x_s, ...) and its
+boundary values in place of the highest derivative. The inequalities hold where the boundary conditions do.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pie_h2.design.impulse import impulse_cost
+from pie_h2.lpi.expression import Expression, square, sym
+from pie_h2.lpi.program import Basis, Program
+from pie_h2.operators.graph import components
+from pie_h2.problem.gpde import GPDE
+
+
+def storage(plant: GPDE, basis: Basis) -> tuple[Program, Expression]:
+    """A new program and its operator P, with multipliers between the states that are coupled locally."""
+    lpi = Program(plant.layout.state, basis)
+    P = lpi.unknowns["P"] = lpi.self_adjoint(local_groups(plant))
+    return lpi, P
+
+
+def local_groups(plant: GPDE) -> list[list[int]]:
+    owners = np.array([jet.state for jet in plant.layout.jets])[:, None] == np.array(plant.layout.states)
+    return (
+        components(plant.A.R0.any(axis=-1) @ owners.reshape(len(plant.layout.jets), -1))
+        if len(owners)
+        else []
+    )
+
+
+def decay(plant: GPDE, basis: Basis, rate: float) -> Program:
+    """Every solution decays at least at this rate."""
+    lpi, P = storage(plant, basis)
+    T, A = plant.T, plant.A
+    lpi.require(P >= 0)
+    lpi.require(sym(T.H @ P @ (A + rate * T)) <= 0, on=plant)
+    return lpi
+
+
+def h2_upper(plant: GPDE, basis: Basis) -> Program:
+    """The plant is stable and its squared H2 norm is at most the cost."""
+    lpi, P = storage(plant, basis)
+    cost, plant, supply = impulse_cost(lpi, plant, P)
+    T, A = plant.T, plant.A
+    lpi.require(P >= 0)
+    lpi.require(sym(T.H @ P @ A) + square(plant.z) - supply <= 0, on=plant)
+    lpi.minimize(cost)
+    return lpi
+
+
+def h2_lower(plant: GPDE, basis: Basis) -> Program:
+    """No stabilizing u brings the squared H2 norm below minus the cost. P may have any sign."""
+    lpi, P = storage(plant, basis)
+    cost, plant, supply = impulse_cost(lpi, plant, P)
+    T, A = plant.T, plant.A
+    lpi.require(sym(T.H @ P @ A) + square(plant.z) - square(plant.y) - supply >= 0, on=plant)
+    lpi.minimize(-cost)
+    return lpi
+
+
+def hinf_upper(plant: GPDE, basis: Basis) -> Program:
+    """The plant is stable and its squared H-infinity norm is at most the cost."""
+    lpi, P = storage(plant, basis)
+    T, A, bound = plant.T, plant.A, lpi.scalars(1)
+    lpi.require(P >= 0)
+    lpi.require(sym(T.H @ P @ A) + square(plant.z) - square(plant.w, bound[0]) <= 0, on=plant)
+    lpi.minimize(lpi.vector(bound))
+    return lpi

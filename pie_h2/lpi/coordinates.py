@@ -1,0 +1,134 @@
+"""Independent coordinates for the finitely many numbers that an inequality reads from its argument."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pie_h2.operators import legendre
+from pie_h2.operators.elimination import eliminate
+from pie_h2.operators.legendre import Array
+from pie_h2.operators.pi import PIOperator, Space
+from pie_h2.lpi.signals import Rows, Signals
+from pie_h2.problem.gpde import Jet
+
+SMOOTH = -1
+"""The label of a coordinate that is an ODE state or is bounded by the signals at the base level."""
+
+
+@dataclass(frozen=True, eq=False)
+class Coordinates:
+    """Each table gives functionals of the argument by their coefficients, on the last axis."""
+
+    finite: Array
+    """[argument]: v, w and u."""
+    traces: Array
+    """[level, end]."""
+    moments: Array
+    """[signal, degree]. Right only for the degrees that were asked for."""
+    labels: np.ndarray
+    """For an input or a free trace, a number that names it whatever the base levels are; else ``SMOOTH``."""
+
+    def finite_rank(self, rows: Rows) -> Array:
+        """[row, s]: the part of the rows that is not local."""
+        size, degrees = rows.rank_size, min(rows.moments.shape[-1], self.moments.shape[1])
+        moments = self.moments[: len(self.traces), :degrees]
+        return legendre.add(
+            rows.finite[:, :size] @ self.finite,
+            np.tensordot(rows.traces[:, :size], self.traces, axes=2),
+            np.tensordot(rows.moments[:, :size, :, :degrees], moments, axes=2),
+        )
+
+    def local_moments(self, local: Array, count: int) -> Array:
+        """[row, degree]: the first moments of local rows."""
+        tests = legendre.multiplication(local.swapaxes(1, 2), count)
+        degrees = min(tests.shape[-1], self.moments.shape[1])
+        return np.tensordot(
+            tests[..., :degrees], self.moments[: local.shape[2], :degrees], axes=([1, 3], [0, 1])
+        )
+
+
+def counts(signals: Signals, bases: Sequence[int], degrees: np.ndarray) -> list[int]:
+    """How many moments at each base level give those of each signal up to ``degrees`` (-1 for none)."""
+    needed = degrees[: len(signals.levels)].copy()
+    for kernel, degree in zip(signals.remainders, degrees[len(signals.levels) :], strict=True):
+        reach = np.where(kernel.any(axis=(1, 2)) & (degree >= 0), degree + sum(kernel.shape[1:]) - 1, -1)
+        needed[signals.lowest] = np.maximum(needed[signals.lowest], reach)
+    result = [1 + base + depth for base, depth in zip(bases, signals.depths, strict=True)]
+    for (state, level), degree in zip(signals.levels, needed, strict=True):
+        result[state] = max(result[state], 1, 1 + int(degree) + bases[state] - level)
+    return result
+
+
+def coordinates(signals: Signals, bases: Sequence[int], degrees: np.ndarray, conditions: Rows) -> Coordinates:
+    """Coordinates on the arguments that meet the conditions.
+
+    A state has moments at its base level, the constants of integration below it, and traces from it up. Going
+    down from the base integrates, so the tables keep their accuracy at high degree.
+    """
+    sizes = counts(signals, bases, degrees)
+    free = _unconstrained(signals, bases, sizes, max(int(degrees.max(initial=0)) + 1, *sizes, 1))
+    matrix = free.finite_rank(conditions).sum(axis=1)
+    arguments = len(free.finite)
+    excess = np.array([_excess(signals, bases, label - arguments) for label in free.labels])
+    groups = [np.flatnonzero(excess == level) for level in sorted(set(excess[excess >= 0]), reverse=True)]
+    smooth = np.flatnonzero(free.labels == SMOOTH)
+    pivots, operations = eliminate(matrix, [*groups, smooth[smooth >= arguments], smooth[smooth < arguments]])
+    kept = np.setdiff1d(np.arange(len(free.labels)), pivots)
+    basis = np.eye(len(free.labels))[:, kept]
+    solved = legendre.chop(operations @ matrix, np.abs(operations) @ np.abs(matrix))
+    basis[pivots] = -solved[:, kept]
+    return Coordinates(free.finite @ basis, free.traces @ basis, free.moments @ basis, free.labels[kept])
+
+
+def _excess(signals: Signals, bases: Sequence[int], trace: int) -> int:
+    """How far a trace lies above the base level of its state; negative for other coordinates."""
+    if trace < 0:
+        return -1
+    state, level = signals.levels[trace // 2]
+    return level - bases[state]
+
+
+def _unconstrained(signals: Signals, bases: Sequence[int], sizes: Sequence[int], length: int) -> Coordinates:
+    layout = signals.layout
+    arguments = layout.column["e"].start
+    length += max((sum(kernel.shape[1:]) for kernel in signals.remainders), default=0)
+    width = arguments + sum(sizes) + 2 * len(signals.levels)
+    units = np.eye(width)
+    labels = [SMOOTH] * layout.ode + list(range(layout.ode, arguments))
+    traces, moments = np.zeros((len(signals.levels), 2, width)), np.zeros((len(signals), length, width))
+
+    def new(label: int = SMOOTH) -> Array:
+        labels.append(label)
+        return units[len(labels) - 1]
+
+    tests = np.eye(length)
+    slopes = legendre.resize(legendre.derivative(tests), length)
+    for state, base in enumerate(bases):
+        start = signals.index[Jet(state, base)]
+        polys = np.array([new() for _ in range(sizes[state])]).T
+        moments[start] = legendre.resize(polys, length).T
+        for index in reversed(range(signals.lowest[state], start)):
+            polys = legendre.antiderivative(polys)
+            if signals.levels[index].order >= 0:
+                traces[index, 0] = new()
+            polys[:, 0] += traces[index, 0]
+            traces[index, 1] = traces[index, 0] + moments[index + 1, 0]
+            moments[index] = legendre.resize(polys, length).T
+        for index in range(start, signals.index[Jet(state, layout.orders[state])]):
+            moments[index + 1] = -slopes @ moments[index]
+            for end in (0, 1) if signals.levels[index].order >= 0 else (1,):
+                traces[index, end] = new(arguments + 2 * index + end)
+                moments[index + 1] += (2 * end - 1) * np.outer(
+                    legendre.at_end(tests, end), traces[index, end]
+                )
+    for index, kernel in enumerate(signals.remainders, start=len(signals.levels)):
+        integral = PIOperator.of(Space(0, 1), Space(0, len(kernel)), R1=kernel[None])
+        pulled = (integral.H @ PIOperator.of(Space(0, 1), Space(length), Q2=tests[None])).Q2
+        moments[index] = np.tensordot(
+            legendre.resize(pulled, length), moments[signals.lowest], ([0, 2], [0, 1])
+        )
+    used = len(labels)
+    return Coordinates(units[:arguments, :used], traces[..., :used], moments[..., :used], np.array(labels))

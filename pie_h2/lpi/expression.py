@@ -1,0 +1,142 @@
+"""Operators and numbers that are affine in the decision variables."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pie_h2.operators import legendre
+from pie_h2.operators.legendre import Array
+from pie_h2.operators.pi import PIOperator, Space
+
+Integers = NDArray[np.intp]
+
+ONE = 0
+"""The index of the variable that is fixed at 1 and carries the constant terms."""
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """The sum over entries (a, b, p) of ``factor * variable * left[a].H @ phi_p @ right[b]``.
+
+    ``left`` and ``right`` have function rows only; a number counts as a constant function.
+    """
+
+    left: PIOperator
+    right: PIOperator
+    entries: Integers
+    variables: Integers
+    factor: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Linear:
+    """A vector: ``matrix`` times the first decision variables."""
+
+    matrix: Array
+
+    __array_ufunc__ = None
+
+    def __add__(self, other: Linear) -> Linear:
+        return Linear(legendre.add(self.matrix, other.matrix))
+
+    def __rmatmul__(self, matrix: Array) -> Linear:
+        return Linear(matrix @ self.matrix)
+
+    def __neg__(self) -> Linear:
+        return Linear(-self.matrix)
+
+
+@dataclass(frozen=True, eq=False)
+class Expression:
+    """A PI operator that is affine in the decision variables. Compare it with 0 to state an inequality."""
+
+    terms: tuple[Term, ...]
+
+    def __add__(self, other: Expression) -> Expression:
+        return Expression(self.terms + other.terms)
+
+    def __rmul__(self, factor: float) -> Expression:
+        return Expression(tuple(replace(term, factor=factor * term.factor) for term in self.terms if factor))
+
+    def __neg__(self) -> Expression:
+        return -1.0 * self
+
+    def __sub__(self, other: Expression) -> Expression:
+        return self + -other
+
+    def __matmul__(self, operator: PIOperator) -> Expression:
+        products = {id(term.right): term.right for term in self.terms}
+        products = {key: right @ operator for key, right in products.items()}
+        return Expression(tuple(replace(term, right=products[id(term.right)]) for term in self.terms))
+
+    def __rmatmul__(self, operator: PIOperator) -> Expression:
+        return (self.H @ operator.H).H
+
+    def __ge__(self, zero: Literal[0]) -> Inequality:
+        return Inequality(self)
+
+    def __le__(self, zero: Literal[0]) -> Inequality:
+        return Inequality(-self)
+
+    @property
+    def H(self) -> Expression:
+        swapped = (
+            replace(t, left=t.right, right=t.left, entries=t.entries[:, [1, 0, 2]]) for t in self.terms
+        )
+        return Expression(tuple(swapped))
+
+    def trace(self) -> Linear:
+        """The trace of an expression on a finite space."""
+        total = np.zeros((1, 1 + max((int(t.variables.max(initial=0)) for t in self.terms), default=0)))
+        for term in self.terms:
+            a, b, p = term.entries.T
+            left, right = term.left.Q2, term.right.Q2
+            weights = legendre.resize(
+                legendre.products(left.shape[-1], right.shape[-1]), p.max(initial=0) + 1
+            )
+            values = np.einsum("aci,bcj,ijp->abp", left, right, weights, optimize=True)
+            np.add.at(total[0], term.variables, term.factor * values[a, b, p])
+        return Linear(total)
+
+    def value(self, variables: Array) -> PIOperator:
+        """The operator at a point."""
+        parts = []
+        for term in self.terms:
+            rows, columns = term.left.range, term.right.range
+            middle = np.zeros((rows.functions, columns.functions, term.entries[:, 2].max(initial=0) + 1))
+            np.add.at(middle, tuple(term.entries.T), term.factor * variables[term.variables])
+            parts.append(term.left.H @ (PIOperator.of(rows, columns, R0=middle) @ term.right))
+        return sum(parts[1:], parts[0])
+
+
+@dataclass(frozen=True)
+class Inequality:
+    """The quadratic form of ``slack`` is never negative."""
+
+    slack: Expression
+
+
+def as_functions(operator: PIOperator) -> PIOperator:
+    """The operator with each finite row as a constant function."""
+    finite, functions = operator.range
+    units = np.eye(finite + functions)[..., None]
+    embedding = PIOperator.of(
+        Space(0, len(units)), operator.range, Q2=units[:, :finite], R0=units[:, finite:]
+    )
+    return embedding @ operator
+
+
+def square(operator: PIOperator, variable: int = ONE) -> Expression:
+    """``operator.H @ operator``, times one variable."""
+    rows = as_functions(operator)
+    entries = np.outer(np.arange(rows.range.functions), [1, 1, 0])
+    return Expression((Term(rows, rows, entries, np.full(len(entries), variable)),))
+
+
+def sym(expression: Expression) -> Expression:
+    """``expression + expression.H``, for use in an inequality: its quadratic form is twice that of either."""
+    return 2.0 * expression

@@ -1,0 +1,123 @@
+"""A linear PI inequality problem: operator variables, inequalities and a cost."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from pie_h2.lpi.cone import Face
+from pie_h2.lpi.expression import ONE, Expression, Inequality, Integers, Linear, Term, as_functions
+from pie_h2.lpi.sdp import SDP, widen
+from pie_h2.lpi.slack import Constraints, Slack
+from pie_h2.operators.legendre import Array
+from pie_h2.operators.pi import PIOperator, Space
+from pie_h2.problem.gpde import GPDE, Layout
+
+
+@dataclass(frozen=True)
+class Basis:
+    """The size of a self-adjoint operator variable."""
+
+    kernel: int
+    """The degree in s and in theta of the kernel on the whole square."""
+    multiplier: int
+    """The degree of the multipliers."""
+    depths: tuple[int, ...]
+    """For each state, how many of its integrals have multipliers too. These give kernels with a kink."""
+
+
+class Program:
+    """Collects variables and constraints. Operators act on the state (v; x) unless they say otherwise."""
+
+    def __init__(self, state: Space, basis: Basis) -> None:
+        self.state, self.basis = state, basis
+        self.count = ONE + 1
+        self.slacks: list[Slack] = []
+        self.equalities: list[Linear] = []
+        self.cost = Linear(np.zeros((1, 1)))
+        self.unknowns: dict[str, Expression] = {}
+        """The operators that a caller will want the values of."""
+
+    def scalars(self, count: int) -> Integers:
+        """New decision variables."""
+        self.count += count
+        return np.arange(self.count - count, self.count)
+
+    def vector(self, variables: Integers) -> Linear:
+        return Linear(np.eye(self.count)[variables])
+
+    def matrix(self, left: PIOperator, right: PIOperator) -> Expression:
+        """``left.H @ M @ right`` for a new free matrix M."""
+        left, right = as_functions(left), as_functions(right)
+        entries = np.argwhere(np.ones((left.range.functions, right.range.functions, 1)))
+        return Expression((Term(left, right, entries, self.scalars(len(entries))),))
+
+    def symmetric(self, features: PIOperator, entries: Integers | None = None) -> Expression:
+        """``features.H @ M @ features`` for a new symmetric M, full or with the given entries (a, b, degree)."""
+        rows = as_functions(features)
+        if entries is None:
+            entries = np.argwhere(np.triu(np.ones((rows.range.functions,) * 2))[..., None])
+        half = Expression((Term(rows, rows, entries, self.scalars(len(entries)), 0.5),))
+        return half + half.H
+
+    def moments(self, degree: int) -> PIOperator:
+        """The ODE states, then the Legendre moments of each PDE state up to a degree."""
+        ode, pde = self.state
+        units = np.eye(ode + pde * (degree + 1))
+        Q1 = units[:, ode:].reshape(len(units), pde, degree + 1)
+        return PIOperator.of(Space(len(units)), self.state, P=units[:, :ode], Q1=Q1)
+
+    def self_adjoint(self, groups: Sequence[Sequence[int]]) -> Expression:
+        """A new self-adjoint PI operator, with multipliers between the PDE states of each group."""
+        P = self.symmetric(self.moments(self.basis.kernel))
+        depths = self.basis.depths
+        if not depths:
+            return P
+        first = np.cumsum([0, *(depth + 1 for depth in depths)])
+        entries = []
+        for i, j in (pair for group in groups for pair in combinations_with_replacement(group, 2)):
+            # One term of each total depth is enough: the others follow by integration by parts.
+            for total in range(0, depths[i] + depths[j] + 1, 2 if i == j else 1):
+                a = max(min(total // 2, depths[i]), total - depths[j])
+                entries += [(first[i] + a, first[j] + total - a, p) for p in range(self.basis.multiplier + 1)]
+        return P + self.symmetric(self._integrals(), np.array(entries))
+
+    def require(self, inequality: Inequality, on: GPDE | None = None) -> None:
+        """Require an inequality on the arguments that meet the conditions of a GPDE, or else on all of L2."""
+        if on is None:
+            source = inequality.slack.terms[0].right.source
+            layout = Layout((0,) * source.functions, self.state.finite, w=source.finite - self.state.finite)
+            conditions = PIOperator.of(Space(0), source)
+        else:
+            layout, conditions = on.layout, on.conditions
+        self.slacks.append(Slack(inequality, layout, conditions, self.basis.depths))
+
+    def require_zero(self, vector: Linear) -> None:
+        self.equalities.append(vector)
+
+    def minimize(self, cost: Linear) -> None:
+        self.cost = cost
+
+    def compile(self, faces: Sequence[Face]) -> tuple[SDP, list[Constraints]]:
+        """The SDP with each slack on its face, and each slack's part in it."""
+        parts, width = [], self.count
+        for slack, face in zip(self.slacks, faces, strict=True):
+            parts.append(slack.constraints(face, width))
+            width = parts[-1].equalities.shape[1]
+        rows: list[Array] = [*(vector.matrix for vector in self.equalities), *(p.equalities for p in parts)]
+        equalities = np.vstack([widen(matrix, width) for matrix in rows])
+        blocks = [block for part in parts for block in part.blocks]
+        return SDP(widen(self.cost.matrix, width)[0], equalities[equalities.any(axis=1)], blocks), parts
+
+    def _integrals(self) -> PIOperator:
+        """Each PDE state, followed by its repeated integrals from 0."""
+        one = Space(0, 1)
+        integral, rows = PIOperator.of(one, one, R1=np.ones((1, 1, 1, 1))), []
+        for state, depth in enumerate(self.basis.depths):
+            rows.append(PIOperator.identity(self.state).rows(functions=[state]))
+            for _ in range(depth):
+                rows.append(integral @ rows[-1])
+        return PIOperator.stack(*rows)

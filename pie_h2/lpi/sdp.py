@@ -1,0 +1,158 @@
+"""A semidefinite program in the decision variables, and its reduction to a bare matrix inequality."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import isqrt
+
+import numpy as np
+
+from pie_h2.lpi.expression import ONE, Integers
+from pie_h2.operators import legendre
+from pie_h2.operators.legendre import Array
+
+RANK = 1e-11
+"""Singular values below this, with unit columns, come from equations that are dependent in exact arithmetic."""
+
+
+def pack(matrices: Array) -> Array:
+    """The symmetric parts of square matrices as vectors of the same Frobenius norm."""
+    a, b = np.triu_indices(matrices.shape[-1])
+    return (matrices[..., a, b] + matrices[..., b, a]) * np.where(a == b, 0.5, np.sqrt(0.5))
+
+
+def unpack(vectors: Array) -> Array:
+    size = (isqrt(8 * vectors.shape[-1] + 1) - 1) // 2
+    a, b = np.triu_indices(size)
+    places = np.zeros((size, size), dtype=int)
+    places[a, b] = places[b, a] = np.arange(len(a))
+    return (vectors * np.where(a == b, 1.0, np.sqrt(0.5)))[..., places]
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """A Gram matrix, packed, as a linear function of the variables from ``start`` on."""
+
+    size: int
+    matrix: Array
+    start: int = 0
+
+    @classmethod
+    def of_variables(cls, size: int, columns: Integers) -> Block:
+        """The matrix whose upper triangle is these consecutive variables."""
+        a, b = np.triu_indices(size)
+        return cls(size, np.diag(np.where(a == b, 1.0, np.sqrt(2.0))), int(columns[0]))
+
+    @property
+    def columns(self) -> slice:
+        return slice(self.start, self.start + self.matrix.shape[1])
+
+    def __matmul__(self, variables: Array) -> Array:
+        return self.matrix @ variables[self.columns]
+
+
+@dataclass(frozen=True, eq=False)
+class LMI:
+    """Minimise ``cost @ y`` while each packed matrix ``offsets[k] + matrices[k] @ y`` is positive."""
+
+    cost: Array
+    offsets: list[Array]
+    matrices: list[Array]
+
+
+@dataclass(frozen=True, eq=False)
+class SDP:
+    """Minimise ``cost @ x`` subject to x[ONE] = 1, ``equalities @ x = 0`` and positive blocks."""
+
+    cost: Array
+    equalities: Array
+    blocks: list[Block]
+
+    @cached_property
+    def units(self) -> Array:
+        """The size of each variable at which its column has length 1."""
+        squares = np.sum(self.equalities**2, axis=0)
+        for block in self.blocks:
+            squares[block.columns] += np.sum(block.matrix**2, axis=0)
+        lengths = np.sqrt(squares)
+        return 1 / np.where(lengths > RANK, lengths, 1.0)
+
+    @cached_property
+    def _decomposition(self) -> tuple[Array, Array, Array]:
+        """The singular value decomposition of the equalities in the free variables, cut to its rank."""
+        scaled = self.equalities * self.units
+        scaled[:, ONE] = 0
+        rows, columns = scaled.any(axis=1), scaled.any(axis=0)
+        left, values, right = _svd(scaled[np.ix_(rows, columns)])
+        rank = int(np.sum(values > RANK))
+        U, V = np.zeros((len(rows), rank)), np.zeros((len(columns), rank))
+        U[rows], V[columns] = left[:, :rank], right[:rank].T
+        return U, values[:rank], V
+
+    @cached_property
+    def correction(self) -> tuple[Array, Array]:
+        """Two factors of the shortest change of the free variables that removes a residual."""
+        U, values, V = self._decomposition
+        return self.units[:, None] * V / values, U.T
+
+    def project(self, variables: Array) -> Array:
+        """The nearest point that meets the equalities. The second pass removes the rounding of the first."""
+        spread, gather = self.correction
+        for _ in range(2):
+            variables = variables - spread @ (gather @ (self.equalities @ variables))
+        return variables
+
+    @cached_property
+    def origin(self) -> Array:
+        """A point that meets the equalities, if any does."""
+        return self.project(np.eye(1, len(self.cost), ONE)[0])
+
+    def consistent(self) -> bool:
+        size = np.linalg.norm(self.origin / self.units)
+        return bool(np.linalg.norm(self.equalities @ self.origin) <= RANK * size)
+
+    def along(self, functionals: Array) -> Array:
+        """Functionals on the cone of all multiples of solutions, in orthonormal scaled coordinates."""
+        V = self._decomposition[2]
+        scaled = functionals * self.units
+        scaled -= (scaled @ V) @ V.T
+        scaled[:, ONE] = functionals @ self.origin / np.linalg.norm(self.origin / self.units)
+        return scaled
+
+    def reduce(self) -> tuple[LMI, Array]:
+        """The LMI in orthonormal directions that keep the equalities, and those directions in the variables."""
+        import scipy.linalg
+
+        V = self._decomposition[2]
+        tied = V.any(axis=1)
+        free = ~tied
+        free[ONE] = False
+        kernel = scipy.linalg.qr(V[tied])[0][:, V.shape[1] :] if tied.any() else np.zeros((0, 0))
+        directions = np.zeros((len(V), free.sum() + kernel.shape[1]))
+        directions[free, np.arange(free.sum())], directions[tied, free.sum() :] = 1, kernel
+        directions *= self.units[:, None]
+
+        Q, R, order = scipy.linalg.qr(
+            np.vstack([b @ directions for b in self.blocks]), mode="economic", pivoting=True
+        )
+        rank = int(np.sum(np.abs(np.diag(R)) > np.sqrt(RANK) * 1e-3))
+        directions = scipy.linalg.solve_triangular(
+            R[:rank, :rank], directions[:, order[:rank]].T, trans="T"
+        ).T
+        matrices = np.split(Q[:, :rank], np.cumsum([len(block.matrix) for block in self.blocks])[:-1])
+        return LMI(self.cost @ directions, [b @ self.origin for b in self.blocks], matrices), directions
+
+
+def widen(matrix: Array, width: int) -> Array:
+    """A matrix on the first variables as one on all of them."""
+    return legendre.resize(matrix, width)
+
+
+def _svd(matrix: Array) -> tuple[Array, Array, Array]:
+    try:
+        return np.linalg.svd(matrix, full_matrices=False)
+    except np.linalg.LinAlgError:
+        import scipy.linalg
+
+        return scipy.linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")

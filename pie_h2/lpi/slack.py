@@ -1,0 +1,182 @@
+"""One operator inequality as linear equations and positive matrices."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pie_h2.lpi import cone
+from pie_h2.lpi.cone import Cluster, Face, Piece
+from pie_h2.lpi.coordinates import SMOOTH, Coordinates, coordinates, counts
+from pie_h2.lpi.expression import Inequality, Integers, as_functions
+from pie_h2.lpi.forms import Form, Pair, normalise, pairing
+from pie_h2.lpi.sdp import Block, pack
+from pie_h2.lpi.signals import Signals, last_used
+from pie_h2.operators import legendre
+from pie_h2.operators.graph import components
+from pie_h2.operators.legendre import Array
+from pie_h2.operators.pi import PIOperator
+from pie_h2.problem.gpde import Jet, Layout
+
+
+@dataclass(frozen=True, eq=False)
+class Constraints:
+    """What an inequality asks of the variables. Every matrix has one column for each variable so far."""
+
+    equalities: Array
+    blocks: list[Block]
+    weights: list[Array]
+    """For each state, the polynomial weight on its top level, as [coefficient, variable]."""
+    diagonals: dict[int, Array]
+    """By label, the diagonal entries of the finite Gram matrix at inputs and free traces."""
+
+
+class Slack:
+    """An inequality on the arguments of a layout that meet some conditions."""
+
+    def __init__(
+        self, inequality: Inequality, layout: Layout, conditions: PIOperator, depths: tuple[int, ...]
+    ):
+        self.signals = signals = Signals(layout, depths)
+        self.terms = [term for term in inequality.slack.terms if len(term.entries)]
+        operators = {id(side): side for term in self.terms for side in (term.left, term.right)}
+        self.rows = {key: signals.lower(operator) for key, operator in operators.items()}
+        self.conditions = signals.lower(as_functions(conditions))
+
+        # The highest moment of each signal that is read, and the degree of the local term between each two.
+        self.read = np.full(len(signals), -1)
+        self.local = np.full((len(signals), len(signals)), -1)
+        for rows in (*self.rows.values(), self.conditions):
+            self.read = np.maximum(self.read, self._padded(_degrees(rows.moments.transpose(0, 1, 3, 2), 2)))
+        for term in self.terms:
+            sides = self.rows[id(term.left)], self.rows[id(term.right)]
+            left, right = (self._padded(_degrees(side.local, 1)) for side in sides)
+            weight = int(term.entries[:, 2].max())
+            for degrees, other in ((left, sides[1]), (right, sides[0])):
+                if other.rank_size:
+                    reach = np.where(degrees < 0, -1, degrees + weight + other.rank_size - 1)
+                    self.read = np.maximum(self.read, reach)
+            used = [side.local.any(axis=1)[term.entries[:, k]] for k, side in enumerate(sides)]
+            met = legendre.resize(used[0].T.astype(float) @ used[1], len(signals), len(signals)) > 0
+            self.local = np.maximum(self.local, np.where(met, left[:, None] + right + weight, -1))
+
+    def widest_face(self) -> Face:
+        """The face to start from: a storage function on L2 gains at most half of each order."""
+        orders = self.signals.layout.orders
+        return Face(tuple(order // 2 for order in orders), ((0, 0),) * len(orders))
+
+    def size(self, face: Face) -> int:
+        """A bound on the order of the finite Gram matrix."""
+        sizes = counts(self.signals, face.bases, self._reach(face, self._clusters(face)))
+        return sum(sizes) + self.signals.layout.source.finite
+
+    def constraints(self, face: Face, variables: int) -> Constraints:
+        """Match the slack to the cone of this face, whose Gram entries become further variables."""
+        signals, clusters = self.signals, self._clusters(face)
+        reach = self._reach(face, clusters)
+        sizes = counts(signals, face.bases, reach)
+        basis = coordinates(signals, face.bases, reach, self.conditions)
+        pieces = list(self._pieces(face, clusters, sizes, basis))
+        width = variables + sum(len(piece.form.finite) for piece in pieces)
+
+        order = len(basis.labels)
+        finite = np.zeros((order * (order + 1) // 2, width))
+        local: dict[Pair, Array] = {}
+
+        def add(form: Form, columns: Integers, factor: float) -> None:
+            form = normalise(form, signals, face.tops, basis)
+            _scatter(finite, columns, factor * pack(form.finite))
+            for pair, poly in form.local.items():
+                if pair not in local or len(local[pair]) < poly.shape[1]:
+                    local[pair] = legendre.add(local.get(pair, finite[:0]), np.zeros((poly.shape[1], width)))
+                _scatter(local[pair][: poly.shape[1]], columns, factor * poly)
+
+        for term in self.terms:
+            add(
+                pairing(self.rows[id(term.left)], self.rows[id(term.right)], term.entries, basis),
+                term.variables,
+                term.factor,
+            )
+        tops = [signals.index[Jet(state, top)] for state, top in enumerate(face.tops)]
+        weights = [local.get((top, top), np.zeros((1, width))).copy() for top in tops]
+        blocks = []
+        for piece in pieces:
+            columns = variables + np.arange(len(piece.form.finite))
+            variables += len(columns)
+            add(piece.form, columns, -1.0)
+            blocks.append(Block.of_variables(piece.size, columns))
+
+        a, b = np.triu_indices(order)
+        held = ~np.isin(basis.labels, list(face.unbounded))
+        inside = held[a] & held[b]
+        gram = [Block(int(held.sum()), finite[inside])] if held.any() else []
+        labels = np.where(held, basis.labels, SMOOTH)
+        diagonals = {
+            int(label): row for label, row in zip(labels, finite[a == b], strict=True) if label != SMOOTH
+        }
+        equalities = np.vstack([*(local[pair] for pair in sorted(local)), finite[~inside]])
+        return Constraints(equalities, gram + blocks, weights, diagonals)
+
+    def _clusters(self, face: Face) -> list[Cluster]:
+        signals = self.signals
+        owners = np.array([signals.jet(signal).state for signal in range(len(signals))], dtype=int)
+        belongs = owners[:, None] == np.arange(owners.max(initial=-1) + 1)
+        sizes = counts(signals, face.bases, self.read)
+        clusters = []
+        for states in components(belongs.T.astype(int) @ (self.local >= 0) @ belongs):
+            among, real = np.isin(owners, states), [state for state in states if state < len(sizes)]
+            members = [
+                int(signal)
+                for signal in np.flatnonzero(among)
+                if owners[signal] not in real or signals.levels[signal].order <= face.tops[owners[signal]]
+            ]
+            vanishing = max(
+                (sum((order + 1) // 2 for order in face.zeros[state]) for state in real), default=0
+            )
+            multiplier = max((int(self.local[among][:, among].max()) + 1) // 2, vanishing + 1)
+            tail = max(max((sizes[state] for state in real), default=0) - multiplier, 1)
+            clusters.append(Cluster(tuple(members), multiplier, tail))
+        return clusters
+
+    def _reach(self, face: Face, clusters: list[Cluster]) -> np.ndarray:
+        reach = self.read.copy()
+        for cluster in clusters:
+            members = list(cluster.members)
+            reach[members] = np.maximum(reach[members], cluster.tail + cluster.multiplier)
+        return reach
+
+    def _pieces(
+        self, face: Face, clusters: list[Cluster], sizes: list[int], basis: Coordinates
+    ) -> Iterator[Piece]:
+        signals = self.signals
+        for cluster in clusters:
+            yield from cone.squares(cluster, signals, face, basis)
+            count = cluster.tail + cluster.multiplier + 1
+            for signal in cluster.members:
+                if signal >= len(signals.levels):
+                    yield cone.remainder_bound(signal, count, signals, basis)
+                    continue
+                state, level = signals.levels[signal]
+                if level == face.bases[state]:
+                    yield cone.tail(signal, sizes[state], signals, basis)
+                # Poincare's weight has simple zeros, so it cannot stand under a weight with higher ones.
+                if level < face.tops[state] - (max(face.zeros[state]) > 1):
+                    yield cone.poincare(signal, count, basis)
+
+    def _padded(self, degrees: np.ndarray) -> np.ndarray:
+        return np.pad(degrees, (0, len(self.signals) - len(degrees)), constant_values=-1)
+
+
+def _degrees(array: Array, axis: int) -> np.ndarray:
+    """For each signal, on the last axis, the last index used on another."""
+    return np.array([last_used(array[..., signal], axis) for signal in range(array.shape[-1])], dtype=int)
+
+
+def _scatter(target: Array, columns: Integers, values: Array) -> None:
+    """Add the rows of ``values`` to columns of the target, which are all different or all the same."""
+    if len(columns) > 1 and columns[0] == columns[1]:
+        target[:, columns[0]] += values.sum(axis=0)
+    else:
+        target[:, columns] += values.T

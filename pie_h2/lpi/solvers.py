@@ -1,0 +1,112 @@
+"""The one door to PICOS and the SDP solvers."""
+
+from __future__ import annotations
+
+import contextlib
+import importlib.metadata
+import importlib.util
+import io
+import time
+import warnings
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from pie_h2.errors import InputError, NoCertificate
+from pie_h2.lpi.sdp import LMI, unpack
+from pie_h2.operators.legendre import Array
+
+FREE_SOLVER = "cvxopt"
+
+MAX_ITERATIONS = 80
+"""A solvable problem takes 10 to 40. PICOS's own default for CVXOPT is a million."""
+
+
+def version(name: str) -> str:
+    try:
+        return importlib.metadata.version(name)
+    except importlib.metadata.PackageNotFoundError:
+        return "unknown"
+
+
+def choose(name: str) -> str:
+    """The solver to use for the ``--solver`` option."""
+    if name == "auto":
+        return FREE_SOLVER if _mosek_fault() else "mosek"
+    if importlib.util.find_spec(name) is None:
+        raise InputError(
+            f"the solver {name} is not installed", f"Run `pip install {name}`, or use --solver auto."
+        )
+    if name == "mosek" and (fault := _mosek_fault()):
+        raise InputError(
+            f"MOSEK has no working licence ({fault})",
+            "Get a trial or academic licence at https://www.mosek.com/license/request/ and save it as "
+            "~/mosek/mosek.lic or name it in MOSEKLM_LICENSE_FILE; or use --solver auto, which needs none.",
+        )
+    return name
+
+
+@cache
+def _mosek_fault() -> str | None:
+    """Why MOSEK cannot solve, or None. PICOS lists it as available with no licence, so try a tiny problem."""
+    try:
+        import mosek
+    except ImportError as error:
+        return str(error)
+    try:
+        with mosek.Env() as environment, environment.Task() as task:
+            task.appendbarvars([2])
+            task.optimize()
+    except mosek.Error as error:
+        return str(error.errno).removeprefix("rescode.")
+    return None
+
+
+def solve(lmi: LMI, solver: str, accuracy: float, deadline: float) -> Array:
+    """The solver's last point, whatever it says of it: only the check decides."""
+    import cvxopt
+    import picos
+
+    from pie_h2.lpi.kkt import kkt_solver
+
+    pairs = list(zip(lmi.offsets, lmi.matrices, strict=True))
+    single = [pair for pair in pairs if len(pair[0]) == 1]
+    square = [pair for pair in pairs if len(pair[0]) > 1]
+    scalars = np.vstack([np.zeros((0, len(lmi.cost))), *(matrix for _, matrix in single)])
+
+    y = picos.RealVariable("y", len(lmi.cost))
+
+    def affine(offset: Array, matrix: Array) -> Any:
+        coefficients = {y: cvxopt.matrix(matrix), (): cvxopt.matrix(offset.ravel())}
+        return picos.expressions.AffineExpression("gram", offset.shape, coefficients)
+
+    problem = picos.Problem()
+    problem.minimize = affine(np.zeros((1, 1)), lmi.cost[None])
+    if single:
+        problem.add_constraint(affine(np.array([offset for offset, _ in single]), scalars) >= 0)
+    for offset, matrix in square:
+        problem.add_constraint(affine(unpack(offset), unpack(matrix.T).reshape(len(lmi.cost), -1).T) >> 0)
+
+    options: dict[str, Any] = dict.fromkeys(("rel_ipm_opt_tol", "abs_ipm_opt_tol"), accuracy)
+    options |= dict.fromkeys(("rel_prim_fsb_tol", "rel_dual_fsb_tol"), accuracy)
+    if solver == "cvxopt":
+        options["cvxopt_kktsolver"] = kkt_solver(scalars, [matrix for _, matrix in square], deadline)
+    else:
+        options["timelimit"] = max(int(deadline - time.monotonic()), 1)
+    try:
+        with warnings.catch_warnings(action="ignore"), contextlib.redirect_stdout(io.StringIO()):
+            solution = problem.solve(
+                solver=solver,
+                primals=None,
+                duals=False,
+                max_iterations=MAX_ITERATIONS,
+                apply_solution=False,
+                **options,
+            )
+    except (ArithmeticError, ValueError, picos.SolutionFailure) as error:
+        raise NoCertificate(f"{solver} stopped: {error}") from None
+    point = solution.primals.get(y)
+    if point is None or solution.problemStatus in ("infeasible", "unbounded"):
+        raise NoCertificate("the inequality has no solution at this degree")
+    return np.array(point, dtype=float).ravel()

@@ -1,0 +1,39 @@
+"""Gauss-Jordan elimination whose pivots follow a stated order and do not depend on rounding."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from pie_h2.operators import legendre
+from pie_h2.operators.legendre import Array
+
+NEGLIGIBLE = 1e-12
+"""An entry this small beside its row is a cancelled one, and no pivot."""
+
+TIE = 0.937
+"""The first entry within this ratio of the largest is the pivot. No round number, so that data never sit on it."""
+
+
+def eliminate(matrix: Array, groups: Iterable[Sequence[int]]) -> tuple[list[int], Array]:
+    """Pivot columns, taken from each group before the next, and the row operations that clear them.
+
+    ``operations @ matrix`` is the identity on the pivot columns. Rows with no pivot are left out.
+    """
+    count, width = matrix.shape
+    sizes = np.abs(matrix).max(axis=1, initial=0, keepdims=True)
+    work = np.hstack([matrix, np.eye(count)]) / np.where(sizes > 0, sizes, 1)
+    waiting, pivots = list(range(count)), {}
+    for group in groups:
+        while waiting and len(group):
+            candidates = np.abs(work[np.ix_(waiting, group)])
+            if candidates.max() <= NEGLIGIBLE:
+                break
+            place, index = np.argwhere(candidates >= TIE * candidates.max())[0]
+            row, column = waiting.pop(place), group[index]
+            work[row] /= work[row, column]
+            update = np.outer(np.where(np.arange(count) == row, 0, work[:, column]), work[row])
+            work = legendre.chop(work - update, np.abs(update))
+            pivots[column] = row
+    return list(pivots), work[list(pivots.values()), width:]

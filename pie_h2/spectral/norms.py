@@ -1,0 +1,100 @@
+"""Eigenvalues and norms of a GPDE, on models refined until the figures settle."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from pie_h2.pie.loops import channel
+from pie_h2.pie.normal import normal
+from pie_h2.pie.scaling import balance
+from pie_h2.problem.gpde import GPDE
+from pie_h2.spectral.model import Model, discretize
+from pie_h2.spectral.statespace import NORMS, System
+
+MODES = (18, 28, 44, 68, 104, 160)
+MAX_ORDER = 340
+"""A model with more states than this is not refined further."""
+
+SETTLED = 2e-8
+"""The relative change of a norm at which refinement stops."""
+
+SAME_EIGENVALUE = 1e-3
+"""An eigenvalue that moves less than this, relative to its size, belongs to the PDE and not to the model."""
+
+ON_AXIS = 1e-10
+"""A real part below this share of the eigenvalue, or of the plant's own rate, counts as zero."""
+
+
+class Estimate(NamedTuple):
+    value: float
+    change: float
+    """The relative change at the last refinement."""
+
+
+def models(plant: GPDE) -> Iterator[Model]:
+    """Ever finer models: at least two, or the one exact model of an ODE twice."""
+    for index, modes in enumerate(MODES):
+        if index > 1 and not 0 < modes * len(plant.layout.orders) <= MAX_ORDER:
+            return
+        yield discretize(plant, modes)
+
+
+def system(model: Model) -> System:
+    return System(model.A, model.B, model.C, model.D)
+
+
+def persistent(coarse: np.ndarray, fine: np.ndarray) -> np.ndarray:
+    """The fine eigenvalues that the coarse model has too, rightmost first. The plant's own rate is 1."""
+    distance = np.abs(fine[:, None] - coarse).min(axis=1, initial=np.inf)
+    kept = fine[distance <= SAME_EIGENVALUE * np.maximum(np.abs(fine), SAME_EIGENVALUE)]
+    return kept[np.lexsort((-kept.imag, -kept.real))]
+
+
+def not_decaying(eigenvalues: np.ndarray, rate: float = 1.0) -> np.ndarray:
+    """Those on or right of the imaginary axis."""
+    return eigenvalues[eigenvalues.real >= -ON_AXIS * np.maximum(np.abs(eigenvalues), rate)]
+
+
+def spectrum(plant: GPDE) -> np.ndarray:
+    """The eigenvalues that have converged, rightmost first."""
+    plant = channel(plant)
+    scaling = balance(plant)
+    finer = models(scaling.apply(plant))
+    coarse, found = np.linalg.eigvals(next(finer).A), np.zeros(0, dtype=complex)
+    for index, model in enumerate(finer):
+        fine = np.linalg.eigvals(model.A).astype(complex)
+        found = persistent(coarse, fine)
+        if index > 0 or (len(found) and found[0].real == fine.real.max()):
+            break
+        coarse = fine
+    return scaling.rate * found
+
+
+def estimate(loop: GPDE, norm: str = "h2") -> Estimate:
+    """The norm from w to z, infinite if a converged mode does not decay. Other such modes are left out."""
+    loop = normal(channel(loop, "w", "z"))
+    scaling = balance(loop)
+    best, previous, coarse = Estimate(math.inf, math.inf), math.inf, np.zeros(0)
+    for model in models(scaling.apply(loop)):
+        eigenvalues = np.linalg.eigvals(model.A)
+        if len(not_decaying(persistent(coarse, eigenvalues))):
+            return Estimate(math.inf, 0.0)
+        value = scaling.norm_unit(norm) * NORMS[norm](system(model))
+        change = abs(value - previous) / (value or 1.0)
+        # On stiff models rounding takes over in the end, and the changes grow again.
+        if change > 10 * best.change:
+            break
+        if change <= best.change or change > SAME_EIGENVALUE:
+            best = Estimate(value, change)
+        if change <= SETTLED:
+            break
+        previous, coarse = value, eigenvalues
+    return best
+
+
+def achieved(loop: GPDE, norm: str = "h2") -> float:
+    return estimate(loop, norm).value

@@ -1,0 +1,75 @@
+"""Optimal state feedback on a finite model whose inputs are (w, u) and whose output is z."""
+
+from __future__ import annotations
+
+import warnings
+
+import numpy as np
+import scipy.linalg
+
+from pie_h2.errors import NoCertificate
+from pie_h2.operators.legendre import Array
+from pie_h2.spectral.statespace import System, hinf_norm
+
+BISECTION = 1e-5
+"""The relative width at which the search for the least H-infinity norm ends."""
+
+WEIGHTS = (0.0, 1e-12, 1e-9, 1e-6)
+"""Small weights on the whole state, tried in turn: with none, an undamped mode that z misses has no solution."""
+
+
+def closed(system: System, K: Array) -> System:
+    """The loop u = K q, from w to z."""
+    A, B, C, D = system
+    w = B.shape[1] - len(K)
+    return System(A + B[:, w:] @ K, B[:, :w], C + D[:, w:] @ K, D[:, :w])
+
+
+def h2_gain(system: System, w: int, weight: float = 0.0) -> Array:
+    """The gain of least H2 norm, with ``weight`` times the squared state added to the squared output."""
+    A, B, C, D = system
+    for extra in WEIGHTS:
+        Q = C.T @ C + max(weight, extra) * np.eye(len(A))
+        if (solution := _riccati(A, B[:, w:], Q, D[:, w:].T @ D[:, w:], C.T @ D[:, w:])) is not None:
+            return solution[1]
+    raise NoCertificate("the Riccati equation of the spectral model has no stabilizing solution")
+
+
+def hinf_gain(system: System, w: int, level: float) -> Array | None:
+    """The central gain that keeps the H-infinity norm below a level, if there is one."""
+    A, B, C, D = system
+    R = D.T @ D - level**2 * np.diag(np.arange(B.shape[1]) < w)
+    if np.linalg.eigvalsh(R[:w, :w])[-1] >= 0:
+        return None
+    solution = _riccati(A, B, C.T @ C + WEIGHTS[1] * np.eye(len(A)), R, C.T @ D)
+    if solution is None:
+        return None
+    X, K = solution[0], solution[1][w:]
+    return K if np.linalg.eigvalsh(X)[0] > -1e-7 * np.abs(X).max() and _stable(A + B[:, w:] @ K) else None
+
+
+def hinf_optimum(system: System, w: int) -> float:
+    """The least H-infinity norm under state feedback."""
+    high = hinf_norm(closed(system, h2_gain(system, w))) * (1 + BISECTION)
+    low = high * 1e-6
+    while high > low * (1 + BISECTION):
+        level = np.sqrt(low * high) if low > high / 10 else high / 3
+        low, high = (level, high) if hinf_gain(system, w, level) is None else (low, level)
+    return float(high)
+
+
+def _riccati(A: Array, B: Array, Q: Array, R: Array, S: Array) -> tuple[Array, Array] | None:
+    """The stabilizing solution and its gain. scipy may return another one, so that is checked."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            X = scipy.linalg.solve_continuous_are(A, B, Q, R, s=S)
+    except (np.linalg.LinAlgError, ValueError):
+        return None
+    K = -np.linalg.solve(R, B.T @ X + S.T)
+    residual = A.T @ X + X @ A + Q - K.T @ R @ K
+    accurate = np.abs(residual).max() <= 1e-4 * (np.abs(A.T @ X).max() + np.abs(Q).max())
+    return (X, K) if accurate and _stable(A + B @ K) else None
+
+
+def _stable(A: Array) -> bool:
+    return bool(np.linalg.eigvals(A).real.max() < 0)

@@ -1,0 +1,86 @@
+"""Norms and Gramians of finite state-space systems."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from pie_h2.operators.legendre import Array
+
+PEAK_ACCURACY = 1e-9
+
+
+class System(NamedTuple):
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+
+    @property
+    def T(self) -> System:
+        """The dual system."""
+        return System(self.A.T, self.C.T, self.B.T, self.D.T)
+
+
+def stable_part(system: System) -> tuple[System, Array]:
+    """The decaying modes in Schur form, and the matrix whose columns are their shapes."""
+    A, (units, _) = scipy.linalg.matrix_balance(system.A, permute=False, separate=True)
+    S, U, count = scipy.linalg.schur(A, sort="lhp")
+    B = U.T @ (system.B / units[:, None])
+    if 0 < count < len(S):
+        B = (
+            B[:count]
+            + scipy.linalg.solve_sylvester(S[:count, :count], -S[count:, count:], S[:count, count:])
+            @ B[count:]
+        )
+    shapes = units[:, None] * U[:, :count]
+    return System(S[:count, :count], B[:count], system.C @ shapes, system.D), shapes
+
+
+def gramian(system: System) -> Array:
+    """The controllability Gramian of the decaying modes."""
+    part, shapes = stable_part(system)
+    if not len(part.A):
+        return np.zeros_like(system.A)
+    X, scale, _ = scipy.linalg.lapack.dtrsyl(part.A, part.A, -part.B @ part.B.T, tranb="T")
+    return shapes @ (X / scale) @ shapes.T
+
+
+def h2_norm(system: System) -> float:
+    """The H2 norm of the decaying modes, with D left out."""
+    return float(np.sqrt(max(np.trace(system.C @ gramian(system) @ system.C.T), 0.0)))
+
+
+def hinf_norm(system: System) -> float:
+    """The H-infinity norm of the decaying modes, by the level sets of Bruinsma and Steinbuch."""
+    A, B, C, D = stable_part(system)[0]
+    if not (B.size and C.size):
+        return _largest(D)
+    S, U = scipy.linalg.rsf2csf(A, np.eye(len(A)))
+    right, left = U.conj().T @ B, C @ U
+
+    def gain(frequency: float) -> float:
+        return _largest(left @ scipy.linalg.solve_triangular(1j * frequency * np.eye(len(S)) - S, right) + D)
+
+    peak = max(_largest(D), *map(gain, np.unique(np.r_[0.0, np.abs(np.diag(S))])))
+    while peak > 0:
+        level = peak * (1 + PEAK_ACCURACY)
+        R = np.linalg.inv(level**2 * np.eye(D.shape[1]) - D.T @ D)
+        F = A + B @ R @ D.T @ C
+        H = np.block([[F, level * B @ R @ B.T], [-C.T @ (np.eye(len(D)) + D @ R @ D.T) @ C / level, -F.T]])
+        roots = np.linalg.eigvals(H)
+        crossings = np.unique(np.r_[0.0, np.abs(roots.imag[np.abs(roots.real) <= 1e-4 * np.abs(roots)])])
+        higher = max(map(gain, (crossings[1:] + crossings[:-1]) / 2), default=0.0)
+        if higher <= level:
+            break
+        peak = higher
+    return peak
+
+
+NORMS = {"h2": h2_norm, "hinf": hinf_norm}
+
+
+def _largest(matrix: np.ndarray) -> float:
+    return float(np.linalg.norm(matrix, 2)) if matrix.size else 0.0
