@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pie_h2.errors import InputError
+from pie_h2.results import summary
 from pie_h2.settings import Settings
 
 if TYPE_CHECKING:
@@ -15,8 +16,9 @@ if TYPE_CHECKING:
 
 Report = Mapping[str, Any]
 
-DESIGNS = ("controller", "estimator", "output_feedback")
-PARTS = (*DESIGNS, "norm", "stability")
+PARTS = (*summary.PARTS, "norm", "stability")
+STATUSES = ("certified", "estimated", "failed")
+"""From best to worst."""
 FIGURES = ("gamma", "lower", "achieved", "decay_rate", "margin")
 
 RTOL = Settings.tol
@@ -54,7 +56,7 @@ def judge(problem: Problem, report: Report, design: str | None = None) -> Verdic
     if design is None and not {"norm", "stability"} & set(parts):
         parts += [part for part in ("controller", "estimator") if part not in parts and lacks(problem, part)]
     norms = [report[part].get("norm") for part in parts if report.get(part)]
-    expect, note = in_force(problem, next(filter(None, norms), None), _own_parameters(problem))
+    expect, note = in_force(problem, next(filter(None, norms), None), own_parameters(problem))
     return verdict(expect, report, parts, note)
 
 
@@ -64,11 +66,14 @@ def lacks(problem: Problem, part: str) -> bool:
     return not all(getattr(problem.names, signal) for signal in needs[part])
 
 
-def in_force(problem: Problem, norm: str | None, own: Mapping[str, float]) -> tuple[Report, str]:
-    """What holds of ``expect:``, which is written for the file's ``own`` parameters and norm, and a note."""
+def in_force(problem: Problem, norm: str | None, own: Mapping[str, float] | None) -> tuple[Report, str]:
+    """What holds of ``expect:``, and a note on what does not.
+
+    It is written for the file's own norm and its ``own`` parameters, which are None in a sweep.
+    """
     if not problem.expect:
         return {}, ""
-    if dict(problem.parameters) != dict(own):
+    if own is None or dict(problem.parameters) != dict(own):
         return {}, "expect: was not checked, as it holds for the file's own parameters"
     own_norm = problem.options.get("norm", Settings.norm)
     if norm in (None, own_norm):
@@ -82,7 +87,7 @@ def verdict(expect: Report, report: Report, parts: Iterable[str], note: str = ""
     """Check these parts of a report against what is expected of them."""
     misses: list[str] = []
     uncertified = []
-    if expect.get("error") is not None:
+    if report and expect.get("error") is not None:
         misses.append(f"the problem was accepted, but the error {expect['error']!r} is expected")
     for part in parts:
         found = report.get(part)
@@ -104,16 +109,14 @@ def changes(report: Report, earlier: Report, rtol: float = RTOL) -> list[str]:
     lines = []
     for part in PARTS:
         if before := earlier.get(part):
-            wanted = {name: before.get(name) for name in FIGURES} | {"status": before["status"], "rtol": rtol}
+            wanted = {name: before.get(name) for name in ("status", *FIGURES)} | {"rtol": rtol}
+            if before.get("gamma"):  # A lower bound near zero has no scale of its own.
+                wanted |= {"rtol": 0.0, "atol": rtol * before["gamma"]}
             found = report.get(part)
-            if found and _rank(found["status"]) > _rank(before["status"]):
+            if found and STATUSES.index(found["status"]) < STATUSES.index(before["status"]):
                 wanted["status"] = found["status"]
             lines += _misses(part, found, wanted, "the baseline has")
     return lines
-
-
-def _rank(status: str) -> int:
-    return ("failed", "estimated", "certified").index(status)
 
 
 def _misses(part: str, found: Report | None, wanted: Report, source: str) -> list[str]:
@@ -138,7 +141,7 @@ def _misses(part: str, found: Report | None, wanted: Report, source: str) -> lis
     return lines
 
 
-def _own_parameters(problem: Problem) -> Mapping[str, float]:
+def own_parameters(problem: Problem) -> Mapping[str, float]:
     """The parameters before any override. A problem does not keep them, so its file is read once more."""
     if not (problem.expect and problem.parameters and problem.file and Path(problem.file).is_file()):
         return problem.parameters

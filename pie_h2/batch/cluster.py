@@ -1,0 +1,131 @@
+"""Jobs on a Dask cluster. A problem goes out as text and its result comes back as bytes."""
+
+from __future__ import annotations
+
+import logging
+import pickle
+import threading
+import time
+import warnings
+from collections.abc import Generator, Iterable
+from typing import TYPE_CHECKING, Any
+
+from pie_h2.batch import schedule
+from pie_h2.batch.job import PRELOAD, Job, Outcome, attempt
+from pie_h2.batch.worker import Worker
+from pie_h2.errors import InputError
+from pie_h2.version import __version__
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+CONNECT_SECONDS = 10.0
+RERUN = "Finished results are kept: run the same command again to go on."
+INSTALL = f"Install pie-h2 {__version__} for the scheduler and for every worker."
+
+_thread = threading.local()
+
+
+def run(
+    jobs: Iterable[Job], address: str, patience: float, limit: int | None = None
+) -> Generator[tuple[Job, Outcome], None, None]:
+    """Outcomes as they come, with at most ``limit`` jobs on the cluster at a time.
+
+    It is an error if the cluster has no workers for ``patience`` seconds.
+    """
+    client = _connect(address, min(patience, CONNECT_SECONDS))
+    checked: set[str] = set()
+
+    def room() -> int:
+        workers = _workers(client, address, patience)
+        if joined := workers.keys() - checked:
+            _check_versions(client, sorted(joined))
+            checked.update(joined)
+        return limit or schedule.JOBS_PER_SLOT * sum(worker["nthreads"] for worker in workers.values())
+
+    def submit(job: Job) -> Any:
+        # As bytes, since Dask takes dataclasses apart in search of tasks, and another version may differ.
+        return client.submit(_attempt, pickle.dumps(job), __version__, pure=False)
+
+    try:
+        for job, future in schedule.completed(jobs, submit, room):
+            yield job, _outcome(future, address)
+    finally:
+        client.close()
+
+
+def _connect(address: str, seconds: float) -> Client:
+    try:
+        import distributed
+    except ImportError:
+        remedy = "Install pie-h2 with its cluster extra, or: pip install 'dask[distributed]'."
+        raise InputError("--scheduler needs Dask, which is not installed", remedy) from None
+    if not address.strip():  # Dask would start a cluster of its own, and so hide an unset variable.
+        raise InputError("the address of the scheduler is empty", "Give one such as tcp://host:8786.")
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # Each fault is told once, as ours.
+    try:
+        with warnings.catch_warnings(action="ignore", category=distributed.versions.VersionMismatchWarning):
+            return distributed.Client(address, timeout=seconds, set_as_default=False)
+    except Exception as error:  # Beside OSError, each part of a bad address has its own exception.
+        remedy = "Check the address that 'dask scheduler' printed, such as tcp://host:8786."
+        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}", remedy) from None
+
+
+def _workers(client: Client, address: str, patience: float) -> dict[str, Any]:
+    deadline = time.monotonic() + patience
+    while True:
+        if client.status != "running":
+            raise _lost(address)
+        if workers := client.scheduler_info(n_workers=-1).get("workers"):
+            return workers
+        if time.monotonic() >= deadline:
+            remedy = f"Start some with 'dask worker {address}', or give a longer --wait. {RERUN}"
+            raise InputError(f"the scheduler at {address} has had no workers for {patience:g} s", remedy)
+        time.sleep(min(patience, schedule.POLL_SECONDS))
+
+
+def _check_versions(client: Client, workers: list[str]) -> None:
+    for worker, found in client.run(_version, workers=workers, on_error="return").items():
+        if isinstance(found, ImportError | AttributeError):
+            raise InputError(f"the worker at {worker} cannot load pie-h2: {found}", INSTALL)
+        # Any other exception comes from a worker that has just died, which the scheduler will see to.
+        if isinstance(found, str) and found != __version__:
+            raise InputError(f"the worker at {worker} has pie-h2 {found}", INSTALL)
+
+
+def _outcome(future: Any, address: str) -> Outcome:
+    from concurrent.futures import CancelledError
+
+    from distributed import KilledWorker
+
+    try:
+        return future.result()
+    except KilledWorker as error:
+        return Outcome(
+            fault="crashed", message=f"{error.allowed_failures + 1} Dask workers died while they ran it"
+        )
+    except (CancelledError, OSError):
+        raise _lost(address) from None
+    except InputError:
+        raise
+    except Exception as error:  # A job raises nothing, so the cluster could not even unpack it.
+        raise InputError(f"the cluster could not start a job: {error.__cause__ or error}", INSTALL) from None
+    finally:
+        future.release()
+
+
+def _lost(address: str) -> InputError:
+    return InputError(f"the connection to the scheduler at {address} was lost", RERUN)
+
+
+def _version() -> str:
+    return __version__
+
+
+def _attempt(job: bytes, version: str) -> Outcome:
+    """On a thread of a Dask worker. Dask cannot stop a running task, so each thread drives a process."""
+    if version != __version__:
+        raise InputError(f"a worker has pie-h2 {__version__}", f"Install pie-h2 {version} for every worker.")
+    if not hasattr(_thread, "worker"):
+        _thread.worker = Worker(PRELOAD)
+    return attempt(_thread.worker, pickle.loads(job))
