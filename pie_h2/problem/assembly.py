@@ -1,0 +1,215 @@
+"""A system to its GPDE: split the domain, add delay lines, map all to [0, 1] and fill in the operator."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from itertools import pairwise, product
+from typing import NamedTuple
+
+import numpy as np
+
+from pie_h2.errors import InputError
+from pie_h2.operators import legendre
+from pie_h2.operators.legendre import Array
+from pie_h2.operators.pi import PIOperator
+from pie_h2.problem import approximation, forms, limits
+from pie_h2.problem.approximation import Interval
+from pie_h2.problem.coefficients import ONE, Coefficient
+from pie_h2.problem.forms import Form, Kind, Term
+from pie_h2.problem.gpde import GPDE, Jet, Layout, Trace
+from pie_h2.problem.messages import located
+from pie_h2.problem.model import Segment
+from pie_h2.problem.system import Row, System
+
+LARGEST = 1e150
+"""Every later stage squares coefficients, and must stay within floating point."""
+
+
+class Assembly(NamedTuple):
+    plant: GPDE
+    segments: tuple[Segment, ...]
+    approximation_error: float
+
+
+def assemble(system: System, orders: Mapping[str, int]) -> Assembly:
+    """The conditions are the user's, then continuity at each cut, then the inlet of each delay line."""
+    pieces = approximation.pieces(system.domain, _cuts(system))
+    lines = _delay_lines(system)
+    segments = (*(Segment(name, *piece) for name in system.pde for piece in pieces), *lines)
+    limits.require(len(segments), limits.MAX_SEGMENTS, "the number of pieces of PDE states and delay lines")
+    all_orders = tuple(1 if segment.delay else orders[segment.name] for segment in segments)
+    sizes = (len(part) for part in (system.ode, system.w, system.u, system.z, system.y))
+    layout = Layout(all_orders, *sizes, conditions=sum(all_orders))
+    builder = _Builder(system, layout, segments, pieces)
+
+    finite = (*system.ode.values(), *system.z, *system.y, *system.conditions)
+    for index, row in enumerate(finite):
+        builder.finite(index, row, None)
+    indices = iter(range(len(finite), layout.range.finite))
+    for (piece, _), row in product(enumerate(pieces[1:]), _continuous(system, orders)):
+        builder.jump(next(indices), row, piece)
+    for state, segment in enumerate(segments):
+        if segment.delay:
+            builder.delay_line(next(indices), state)
+        else:
+            builder.function(state, system.pde[segment.name])
+    return Assembly(GPDE(layout, builder.operator()), segments, builder.error)
+
+
+def _cuts(system: System) -> set[float]:
+    cuts: set[float] = set()
+    for row in (*system.rows(), *(flux.row for flux in system.fluxes)):
+        for term, coefficient in row.form.items():
+            cuts.update(*coefficient.cuts, [term.at] if term.kind is Kind.POINT else [])
+    return cuts
+
+
+def _delay_lines(system: System) -> Iterator[Segment]:
+    delays: dict[str, set[float]] = {name: {0.0} for name in (*system.ode, *system.w, *system.u)}
+    for row in (*system.rows(), *(flux.row for flux in system.fluxes)):
+        for term in (term for term in row.form if term.kind is Kind.SIGNAL):
+            delays[term.name].add(term.at)
+    return (
+        Segment(name, *span, delay=True) for name, times in delays.items() for span in pairwise(sorted(times))
+    )
+
+
+def _continuous(system: System, orders: Mapping[str, int]) -> list[Row]:
+    """What has no jump at a cut: each derivative below its state's order, unless a flux takes its place."""
+    jets = [Term(name, Kind.LOCAL, ds) for name, order in orders.items() for ds in range(order)]
+    plain = {jet: Row({jet: ONE}, system.pde[jet.name].line) for jet in jets}
+    fluxes: dict[Term, Row] = {}
+    for row, depth in system.fluxes:
+        for left in range(depth, 0, -1):
+            free = [t for t in row.form if t in plain and t not in fluxes and t.ds + left == orders[t.name]]
+            if not free:
+                cause = "the bracket that is differentiated across a jump lacks the highest derivative"
+                remedy = "Gather the whole flux in it, as in x_t = (k*x_s - c*x)_s."
+                raise InputError(cause, remedy, line=row.line)
+            fluxes[free[0]] = row
+            row = row.changed(forms.derivative) if left > 1 else row
+    return list((plain | fluxes).values())
+
+
+class _Builder:
+    """Gathers the entries of the operator, each as an array in (s, theta)."""
+
+    def __init__(
+        self, system: System, layout: Layout, segments: tuple[Segment, ...], pieces: list[Interval]
+    ) -> None:
+        self.domain, self.layout, self.segments, self.pieces = system.domain, layout, segments, pieces
+        self.first = {name: index * len(pieces) for index, name in enumerate(system.pde)}
+        self.jets = {jet: column for column, jet in enumerate(layout.jets)}
+        self.traces = dict(zip(layout.traces, layout.column["e"], strict=True))
+        self.signals = {Term(name): column for column, name in enumerate((*system.ode, *system.w, *system.u))}
+        for state, segment in enumerate(segments):
+            if segment.delay:
+                self.signals[Term(segment.name, at=segment.hi)] = self.traces[Trace(1, state, 0)]
+        self.entries: dict[str, dict[tuple[int, int], Array]] = {
+            p: {} for p in ("P", "Q1", "Q2", "R0", "R1", "R2")
+        }
+        self.peaks: dict[Coefficient, float] = {}
+        self.error = 0.0
+
+    def finite(self, index: int, row: Row, piece: int | None) -> None:
+        with located(row.line):
+            for term, coefficient in row.form.items():
+                if term.kind is Kind.WHOLE:
+                    for other, column, table in self._kernels(term, coefficient, self.pieces[0]):
+                        self._add("Q1", index, column, table.T)
+                else:
+                    column, factor = self._column(term, piece)
+                    self._add("P", index, column, factor * self._series(coefficient, self.pieces[0]))
+
+    def jump(self, index: int, row: Row, piece: int) -> None:
+        """The form at the right end of a piece, minus the form at the left end of the next."""
+        cut = self.pieces[piece][1]
+        sides = {piece: (np.nextafter(cut, -np.inf), ONE), piece + 1: (cut, -ONE)}
+        for side, (position, sign) in sides.items():
+            with located(row.line):
+                form: Form = forms.add(
+                    *(
+                        {
+                            term._replace(kind=Kind.POINT, at=cut) if term.kind is Kind.LOCAL else term: sign
+                            * c.at(position)
+                        }
+                        for term, c in row.form.items()
+                    )
+                )
+            self.finite(index, row._replace(form=form), side)
+
+    def function(self, state: int, row: Row) -> None:
+        """The rate of one piece of a PDE state."""
+        piece = state % len(self.pieces)
+        span = self.pieces[piece]
+        with located(row.line):
+            for term, coefficient in row.form.items():
+                if term.kind is Kind.LOCAL:
+                    column = self.jets[Jet(self.first[term.name] + piece, term.ds)]
+                    self._add("R0", state, column, _stretch(span, -term.ds) * self._series(coefficient, span))
+                elif term.kind in forms.INTEGRALS:
+                    for other, column, table in self._kernels(term, coefficient, span):
+                        # Another piece lies wholly below or above s, so its kernel is one for both halves.
+                        for part, kind in (("R1", Kind.LOWER), ("R2", Kind.UPPER)):
+                            side = kind if other == piece else Kind.LOWER if other < piece else Kind.UPPER
+                            if term.kind in (Kind.WHOLE, side):
+                                self._add(part, state, column, table)
+                else:
+                    column, factor = self._column(term, None)
+                    self._add("Q2", state, column, factor * self._series(coefficient, span))
+
+    def delay_line(self, index: int, state: int) -> None:
+        line = self.segments[state]
+        self._add("R0", state, self.jets[Jet(state, 1)], np.array([[-_stretch((line.lo, line.hi), -1)]]))
+        self._add("P", index, self.traces[Trace(0, state, 0)], np.ones((1, 1)))
+        self._add("P", index, self.signals[Term(line.name, at=line.lo)], -np.ones((1, 1)))
+
+    def _column(self, term: Term, piece: int | None) -> tuple[int, float]:
+        """A signal's or a point value's column, and its factor. A point on a cut is on the piece to its right."""
+        if term.kind is Kind.SIGNAL:
+            return self.signals[term], 1.0
+        if piece is None:
+            piece = sum(lo <= term.at for lo, _ in self.pieces) - 1
+        trace = Trace(int(term.at == self.pieces[piece][1]), self.first[term.name] + piece, term.ds)
+        return self.traces[trace], _stretch(self.pieces[piece], -term.ds)
+
+    def _kernels(self, term: Term, kernel: Coefficient, span: Interval) -> Iterator[tuple[int, int, Array]]:
+        """For each piece in theta that the integral reaches: its index, its column and the kernel."""
+        for piece, other in enumerate(self.pieces):
+            if not (term.kind is Kind.LOWER and other > span or term.kind is Kind.UPPER and other < span):
+                column = self.jets[Jet(self.first[term.name] + piece, term.ds)]
+                yield piece, column, _stretch(other, 1 - term.ds) * self._series(kernel, span, other)
+
+    def _series(self, coefficient: Coefficient, span: Interval, other: Interval | None = None) -> Array:
+        if coefficient not in self.peaks:
+            self.peaks[coefficient] = approximation.peak(coefficient, self.domain)
+        table, error = approximation.series(coefficient, (span, other or span), self.peaks[coefficient])
+        self.error = max(self.error, error)
+        return table
+
+    def _add(self, part: str, row: int, column: int, table: Array) -> None:
+        size = np.abs(table).max()
+        if not size < LARGEST:
+            raise InputError(
+                "a coefficient is too large once the domain or a delay is scaled to 1", "Change units."
+            )
+        if size:
+            if (old := self.entries[part].get((row, column))) is not None:
+                table = legendre.chop(legendre.add(old, table), max(size, np.abs(old).max()))
+            self.entries[part][row, column] = table + 0.0
+
+    def operator(self) -> PIOperator:
+        parts = PIOperator.of(self.layout.range, self.layout.source).parts
+        for name, entries in self.entries.items():
+            sizes = [max((table.shape[axis] for table in entries.values()), default=1) for axis in (0, 1)]
+            shape = (*parts[name].shape[:2], *sizes)
+            limits.require(np.prod(shape), limits.MAX_COEFFICIENTS, "the number of polynomial coefficients")
+            array = np.zeros(shape)
+            for (row, column), table in entries.items():
+                array[row, column, : table.shape[0], : table.shape[1]] = table
+            parts[name] = array.reshape(shape[: parts[name].ndim])
+        return PIOperator.of(self.layout.range, self.layout.source, **parts)
+
+
+def _stretch(span: Interval, power: int) -> float:
+    return np.float64(span[1] - span[0]) ** power

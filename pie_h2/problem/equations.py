@@ -1,0 +1,153 @@
+"""The equation form of a problem file, as written on paper, to a system."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+
+from pie_h2.errors import InputError
+from pie_h2.problem import forms, limits, syntax
+from pie_h2.problem.document import Document
+from pie_h2.problem.evaluation import Scope
+from pie_h2.problem.forms import UNIT, Form, Kind
+from pie_h2.problem.messages import DECIMAL_COMMA, located, quote
+from pie_h2.problem.parameters import check_name
+from pie_h2.problem.rates import solved
+from pie_h2.problem.schema import ProblemFile
+from pie_h2.problem.system import Flux, Row, System
+
+_DECLARATIONS = {
+    "ode_states": limits.MAX_ODE_STATES,
+    "pde_states": limits.MAX_PDE_STATES,
+    "disturbances": limits.MAX_SIGNALS,
+    "controls": limits.MAX_SIGNALS,
+}
+_ONE_BRACKET = "Gather the whole flux in one bracket of one equation, as in x_t = (k*x_s - c*x)_s."
+
+
+def build(file: ProblemFile, document: Document, scope: Scope) -> System:
+    """The first-order system that the equations describe."""
+    assert scope.domain
+    scope = _declared(file, document, scope)
+    equations, fluxes = [], []
+    for row in _relations(file, "equations", document, scope):
+        with located(row.line):
+            fluxes += _fluxes(row, scope)
+        equations.append(row._replace(form={t: c for t, c in row.form.items() if t.kind is not Kind.FLUX}))
+    conditions = tuple(_relations(file, "boundary", document, scope))
+    z, y = (tuple(_outputs(file, key, document, scope)) for key in ("regulated", "measured"))
+    for row in (*conditions, *z, *y):
+        _check_constant_in_s(row)
+    ode, pde = (
+        {name: Row({}, document.line(key, index)) for index, name in enumerate(getattr(file, key))}
+        for key in ("ode_states", "pde_states")
+    )
+    w, u = tuple(file.disturbances), tuple(file.controls)
+    return solved(System(scope.domain, ode, pde, w, u, z, y, conditions, tuple(fluxes)), equations)
+
+
+def _declared(file: ProblemFile, document: Document, scope: Scope) -> Scope:
+    variables: dict[str, Kind] = {}
+    lines = {name: document.line("parameters", name) for name in scope.values}
+    for key, limit in _DECLARATIONS.items():
+        for index, name in enumerate(getattr(file, key)):
+            with located(document.line(key, index)):
+                limits.require(index + 1, limit, f"the number of {key}")
+                check_name(name)
+                if name in lines:
+                    cause = f"{quote(name)} is declared twice, here and on line {lines[name]}"
+                    raise InputError(cause, "Give each state, input and parameter a name of its own.")
+            lines[name] = document.line(key, index)
+            variables[name] = Kind.LOCAL if key == "pde_states" else Kind.SIGNAL
+    for name, line in lines.items():
+        stem, _, letters = name.rpartition("_")
+        if re.fullmatch("[st]+" if stem in file.pde_states else "t+", letters) and (
+            stem in file.pde_states or stem in file.ode_states
+        ):
+            raise InputError(
+                f"the name {quote(name)} reads as a derivative of {stem}", "Rename it.", line=line
+            )
+    return replace(scope, variables=variables)
+
+
+def _relations(file: ProblemFile, key: str, document: Document, scope: Scope) -> Iterator[Row]:
+    """Left side minus right side. A chain such as x(0) = x(1) = 0 is several boundary conditions."""
+    for index, text in enumerate(getattr(file, key)):
+        line = document.line(key, index)
+        with located(line):
+            limits.require(index, limits.MAX_PDE_STATES * limits.MAX_ORDER, f"the length of {key}")
+            sides = syntax.sides(text)
+            if len(sides) == 1 or (len(sides) > 2 and key == "equations"):
+                example = "x_t = x_ss" if key == "equations" else "x(0) = 0"
+                remedy = f"Write one to a line, after a dash, as in {example}. {DECIMAL_COMMA}"
+                raise InputError(f"{quote(text)} needs one = between two sides", remedy)
+            differences = [forms.subtract(*pair) for pair in pairwise(map(scope.form, sides))]
+            rows = [Row(_linear(form, text, scope), line, text) for form in differences]
+        yield from rows
+
+
+def _outputs(file: ProblemFile, key: str, document: Document, scope: Scope) -> Iterator[Row]:
+    """An output is an expression, or `label = expression`."""
+    for index, text in enumerate(getattr(file, key)):
+        line = document.line(key, index)
+        with located(line):
+            limits.require(index + 1, limits.MAX_SIGNALS, f"the number of {key} outputs")
+            _check_separation(document, key, index)
+            *labels, tree = syntax.sides(text)
+            if labels[1:] or any(label.kind != "name" or scope.term(label.text) for label in labels):
+                raise InputError(f"the output {quote(text)} is an equation", "Write an expression: x(1) + w.")
+            row = Row(_linear(scope.form(tree), text, scope), line, labels[0].text if labels else text)
+        yield row
+
+
+def _check_separation(document: Document, key: str, index: int) -> None:
+    """Two slips that YAML lets pass change the number of outputs: [0,5*u], and a dash indented too far."""
+    if not (node := document.values.get((key, index))) or not node.plain:
+        return
+    if re.search(r"\b\d+$", node.text) and re.match(r",\d", document.text[node.end : node.end + 2]):
+        raise InputError(f"the comma after {quote(node.text)} may be a decimal comma", DECIMAL_COMMA)
+    if re.search(r"\n *- ", document.text[node.start : node.end]):
+        cause = f"it is unclear whether {quote(node.text)} is one output or several"
+        raise InputError(cause, "Align the dashes of the list, or end the line with the minus sign.")
+
+
+def _linear(form: Form, text: str, scope: Scope) -> Form:
+    assert scope.domain
+    form = forms.prune(form, scope.domain)
+    if UNIT in form:
+        remedy = "Write the model in deviations from its steady state, or multiply the term by an input."
+        raise InputError(f"{quote(text)} has a constant term, with no state or input in it", remedy)
+    return form
+
+
+def _check_constant_in_s(row: Row) -> None:
+    if any(term.kind is Kind.FLUX for term in row.form):
+        raise InputError("a patch can be differentiated only in an equation", _ONE_BRACKET, line=row.line)
+    if term := forms.varying(row.form):
+        remedy = (
+            "Take a state at a point, x(1), or integrate it, int(x). In int(f, lo, hi) the variable is theta."
+        )
+        raise InputError(f"{quote(row.label)} depends on s, in its term with {term}", remedy, line=row.line)
+
+
+def _fluxes(row: Row, scope: Scope) -> list[Flux]:
+    """The bracket of an equation whose coefficients jump. Its continuity is right only if it is the whole flux."""
+    assert scope.domain
+    marks = [term for term in row.form if term.kind is Kind.FLUX]
+    if not marks:
+        return []
+    bracket, depth = scope.brackets[int(marks[0].name)]
+    expanded = bracket = forms.prune(bracket, scope.domain)
+    for _ in range(depth):
+        expanded = forms.derivative(expanded)
+    rest = forms.prune(forms.subtract(row.form, forms.scale(expanded, row.form[marks[0]])), scope.domain)
+    highest = {term.name: term.ds for term in sorted(expanded, key=lambda term: term.ds) if term.ds}
+    rivals = [
+        term for term in rest if term.kind is Kind.LOCAL and term.ds >= highest.get(term.name, math.inf)
+    ]
+    if marks[1:] or rivals or UNIT in bracket:
+        raise InputError("it is unclear what stays continuous where the coefficients jump", _ONE_BRACKET)
+    return [Flux(row._replace(form=bracket), depth)]

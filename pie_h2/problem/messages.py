@@ -1,0 +1,44 @@
+"""Help with the wording and the place of errors."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+from pie_h2.errors import InputError
+
+DECIMAL_COMMA = "Write decimals with a point (0.5), not a comma."
+_QUOTED = 60
+_LISTED = 24
+
+
+@contextmanager
+def located(line: int | None = None, file: str | None = None) -> Iterator[None]:
+    """Give this place to the errors that have none yet."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(error.cause, error.remedy, error.file or file, error.line or line) from None
+
+
+def quote(text: str) -> str:
+    """The user's text on one line, cut short if it is long."""
+    return repr(text if len(text) <= _QUOTED else text[:_QUOTED] + "...")
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def suggestion(word: str, known: Iterable[str], otherwise: str | None = None) -> str:
+    """A remedy that names the nearest known word.
+
+    >>> suggestion("Bondary", ["boundary", "domain"])
+    "Did you mean 'boundary'?"
+    """
+    words = list(known)
+    folded = {name.casefold(): name for name in reversed(words)}
+    if nearest := difflib.get_close_matches(word[:_QUOTED].casefold(), folded, n=1):
+        return f"Did you mean {folded[nearest[0]]!r}?"
+    return otherwise or f"Choose from {', '.join(words[:_LISTED])}{', ...' * (len(words) > _LISTED)}."

@@ -1,0 +1,99 @@
+"""Read a problem file."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pie_h2.errors import InputError
+from pie_h2.problem import conditions, document, encoding, equations, matrices, parameters, schema
+from pie_h2.problem.assembly import assemble
+from pie_h2.problem.document import Document
+from pie_h2.problem.evaluation import Scope
+from pie_h2.problem.messages import located
+from pie_h2.problem.model import Names, Problem
+from pie_h2.problem.schema import ProblemFile, json_schema
+from pie_h2.problem.system import System
+
+__all__ = ["json_schema", "load", "parse"]
+
+Overrides = Mapping[str, float | str]
+
+
+def load(path: str | os.PathLike[str], overrides: Overrides | None = None) -> Problem:
+    """The problem in a file. ``overrides`` gives parameters other values."""
+    with located(file=os.fspath(path)):
+        text = encoding.read(Path(path))
+    return parse(text, Path(path).stem, os.fspath(path), overrides)
+
+
+def parse(text: str, name: str, file: str | None = None, overrides: Overrides | None = None) -> Problem:
+    """The problem in a text. ``name`` serves if the text gives none, and ``file`` is for messages.
+
+    >>> problem = parse("{ode_states: v, parameters: {a: 1}, equations: v_t = -a*v}", "lag", overrides={"a": 2})
+    >>> problem.text
+    '{ode_states: v, parameters: {a: 2.0}, equations: v_t = -a*v}'
+    >>> problem.gpde.A.P
+    array([[-2.]])
+    """
+    # Overflow and division by zero are found in the results, and reported with their line.
+    with located(file=file), np.errstate(all="ignore"):
+        source = document.read(text, schema.spell)
+        content = schema.validate(source)
+        if overrides or content.options.set:
+            source = document.read(parameters.overridden(content, source, overrides or {}), schema.spell)
+            content = schema.validate(source)
+        return _problem(content, source, name, file)
+
+
+def _problem(content: ProblemFile, source: Document, name: str, file: str | None) -> Problem:
+    scope = parameters.scope_of(content, source)
+    system, orders = _system(content, source, scope)
+    with located(source.line("equations") or source.line("sizes")):
+        plant, segments, error = assemble(system, orders)
+    conditions.check_independent(plant, system.conditions)
+    z, y = (tuple(row.label for row in rows) for rows in (system.z, system.y))
+    constants = {key: value.number for key, value in scope.values.items() if value.number is not None}
+    return Problem(
+        name=content.name or name,
+        text=source.text,
+        gpde=plant,
+        domain=system.domain,
+        names=Names(tuple(system.ode), tuple(system.pde), system.w, system.u, z, y),
+        segments=segments,
+        description=content.description,
+        file=file,
+        parameters=constants,
+        options=_given(content.options, "set"),
+        expect=_given(content.expect),
+        simulation=_given(content.simulation),
+        rewriting=system.rewriting,
+        approximation_error=error,
+    )
+
+
+def _given(section: schema.Section, *excluded: str) -> dict[str, Any]:
+    return section.model_dump(by_alias=True, exclude_none=True, exclude=set(excluded))
+
+
+def _system(content: ProblemFile, source: Document, scope: Scope) -> tuple[System, dict[str, int]]:
+    written, tabled = (
+        [key for key in keys if key in content.model_fields_set]
+        for keys in (schema.EQUATION_KEYS, schema.MATRIX_KEYS)
+    )
+    if written and tabled:
+        cause = f"{written[0]} belongs to the equation form and {tabled[0]} to the matrix form"
+        raise InputError(cause, "Use one form in a file.", line=source.line(tabled[0]))
+    if tabled:
+        system, orders = matrices.build(content, source, scope)
+    else:
+        system = equations.build(content, source, scope)
+        orders = conditions.inferred_orders(system, source.line("boundary") or source.line("equations"))
+    if not (system.ode or system.pde):
+        remedy = "List pde_states or ode_states, and give their equations."
+        raise InputError("the problem has no state", remedy, line=source.line("sizes") or 1)
+    return system, orders

@@ -1,0 +1,311 @@
+"""The keys of a problem file and the shapes of their values."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Annotated, Any, Literal
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    WithJsonSchema,
+    model_validator,
+)
+
+from pie_h2.errors import InputError
+from pie_h2.problem import evaluation, limits, syntax
+from pie_h2.problem.document import Document, Path
+from pie_h2.problem.messages import DECIMAL_COMMA, located, quote, suggestion
+from pie_h2.settings import CHOICES, Settings
+
+_SCALAR = {"type": ["number", "string"]}
+_TEXT = {"type": "string"}
+
+
+def _number(value: Any) -> Any:
+    try:
+        return evaluation.number(value) if isinstance(value, str) else value
+    except InputError as error:
+        raise ValueError(f"{quote(value)} is not a finite number", DECIMAL_COMMA * ("," in value)) from None
+
+
+def _words(value: Any) -> Any:
+    """`x1, x2` for [x1, x2], and `0 1` or [0 1] for [0, 1]."""
+    if isinstance(value, list) and len(value) == 1:
+        value = value[0]
+    if not isinstance(value, str):
+        return value
+    return [word.strip() for word in (re.split("[,;]", value) if re.search("[,;]", value) else value.split())]
+
+
+def _names(value: Any) -> Any:
+    words = _words(value)
+    return (
+        [syntax.normal(word) if isinstance(word, str) else word for word in words]
+        if type(words) is list
+        else words
+    )
+
+
+def _listed(value: Any) -> Any:
+    """One expression, or one to a line, for a list of them."""
+    return [line for line in value.splitlines() if line.strip()] if isinstance(value, str) else value
+
+
+def _assignments(value: Any) -> Any:
+    """`r=4`, or a list of such, for {r: 4}."""
+    items = _listed(value)
+    if not isinstance(items, list) or not all(isinstance(item, str) and "=" in item for item in items):
+        return value
+    pairs = {syntax.normal(name): text for name, _, text in (item.partition("=") for item in items)}
+    if len(pairs) < len(items):
+        raise ValueError("a name is given twice", "Keep one of them.")
+    return pairs
+
+
+def _either(item: Mapping[str, Any]) -> WithJsonSchema:
+    return WithJsonSchema({"anyOf": [{"type": "array", "items": item}, item]})
+
+
+Expression = Annotated[str, WithJsonSchema(_SCALAR)]
+Number = Annotated[float, BeforeValidator(_number), WithJsonSchema(_SCALAR)]
+Positive = Annotated[float, Field(gt=0), BeforeValidator(_number), WithJsonSchema(_SCALAR)]
+Tolerance = Annotated[float, Field(ge=0), BeforeValidator(_number), WithJsonSchema(_SCALAR)]
+Choice = Annotated[
+    str, BeforeValidator(lambda word: word.lower().replace("_", "-") if type(word) is str else word)
+]
+NameList = Annotated[list[str], BeforeValidator(_names), _either(_TEXT)]
+Expressions = Annotated[list[str], BeforeValidator(_listed), _either(_SCALAR)]
+Assignments = Annotated[
+    dict[str, str],
+    BeforeValidator(_assignments),
+    WithJsonSchema(
+        {"anyOf": [{"type": "object", "additionalProperties": _SCALAR}, _either(_TEXT).json_schema]}
+    ),
+]
+Matrix = Annotated[Any, _either(_either(_SCALAR).json_schema or {})]
+Size = Annotated[int, Field(ge=0, le=limits.MAX_SIGNALS)]
+
+
+class Section(BaseModel):
+    """A mapping with fixed keys, in which a key with no value is as good as absent."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_blanks(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        return {
+            key: value
+            for key, value in data.items()
+            if value not in (None, "", [], {}) or key not in cls.model_fields
+        }
+
+
+class Options(Section):
+    """Command-line options. A flag overrides the same option here."""
+
+    design: Choice | None = None
+    form: Choice | None = None
+    gain_source: Choice | None = None
+    norm: Choice | None = None
+    solver: Choice | None = None
+    tol: Number | None = None
+    degree: int | None = None
+    time_limit: Number | None = None
+    set: Assignments | None = None
+    output: str | None = None
+    as_json: bool | None = Field(None, alias="json")
+    quiet: bool | None = None
+    verbose: bool | None = None
+    latex: bool | None = None
+    margin: str | None = None
+    plot: str | None = None
+    order: Annotated[int, Field(ge=0)] | None = None
+    dt: Positive | None = None
+    horizon: Positive | None = None
+    impulse: bool | None = None
+    jobs: Annotated[int, Field(ge=1)] | None = None
+
+
+class Expectation(Section):
+    """Figures that a result must match, within the tolerances."""
+
+    gamma: Number | None = None
+    lower: Number | None = None
+    achieved: Number | None = None
+    decay_rate: Number | None = None
+    margin: Number | None = None
+    rtol: Tolerance | None = None
+    atol: Tolerance | None = None
+    status: (
+        Annotated[
+            Literal["certified", "estimated", "failed"], BeforeValidator(lambda word: str(word).lower())
+        ]
+        | None
+    ) = None
+
+
+class Expect(Section):
+    """Regression checks."""
+
+    controller: Expectation | None = None
+    estimator: Expectation | None = None
+    output_feedback: Expectation | None = None
+    norm: Expectation | None = None
+    stability: Expectation | None = None
+    error: str | None = Field(None, description="Part of the message with which this file must be refused.")
+
+
+class Simulation(Section):
+    """What `pie-h2 simulate` applies in the place of impulses."""
+
+    disturbances: Assignments | None = Field(None, description="Name to expression in t.")
+    initial: Assignments | None = Field(None, description="State to expression in s.")
+    horizon: Positive | None = None
+
+
+class Sizes(Section):
+    """The sizes of the matrix form."""
+
+    ode: Annotated[int, Field(ge=0, le=limits.MAX_ODE_STATES)] = 0
+    orders: Annotated[
+        list[Annotated[int, Field(ge=0, le=limits.MAX_ORDER)]],
+        Field(max_length=limits.MAX_PDE_STATES, description="The order of each PDE state."),
+        BeforeValidator(_words),
+        _either({"type": "integer", "minimum": 0}),
+    ] = []
+    w: Size = 0
+    u: Size = 0
+    z: Size = 0
+    y: Size = 0
+
+
+class ProblemFile(Section):
+    """A pie-h2 problem, in equation form or in matrix form."""
+
+    name: Expression | None = Field(None, description="By default the stem of the file.")
+    description: str = ""
+    domain: Annotated[list[str], BeforeValidator(_words), _either(_SCALAR)] = Field(
+        ["0", "1"], description="[a, b]"
+    )
+    parameters: Annotated[dict[str, Expression], Field(description="Name to number or expression.")] = {}
+    options: Options = Field(default_factory=Options)
+    expect: Expect = Field(default_factory=Expect)
+    simulation: Simulation = Field(default_factory=Simulation)
+
+    ode_states: NameList = Field([], description="States that depend on time alone.")
+    pde_states: NameList = Field([], description="States that depend on time and on s.")
+    disturbances: NameList = Field([], description="The inputs w, sensor noise included.")
+    controls: NameList = Field([], description="The inputs u.")
+    equations: Expressions = Field([], description="One for each state, such as x_t = x_ss + u.")
+    boundary: Expressions = Field([], description="Boundary conditions, such as x(0) = 0.")
+    regulated: Expressions = Field([], description="The outputs z, to be kept small.")
+    measured: Expressions = Field([], description="The outputs y, which the sensors give.")
+
+    sizes: Sizes | None = None
+    A_xwu: Matrix = Field(None, description="Rates, from ODE states and inputs.")
+    B_bx: Matrix = Field(None, description="Rates, from boundary values.")
+    B_xx: Matrix = Field(None, description="Rates of ODE states, from the integral of PDE states.")
+    A_0: Matrix = Field(None, description="Rates of PDE states, from PDE states at s.")
+    A_1: Matrix = Field(None, description="Rates of PDE states: the kernel below s.")
+    A_2: Matrix = Field(None, description="Rates of PDE states: the kernel above s.")
+    C_xwu: Matrix = Field(None, description="Outputs, from ODE states and inputs.")
+    C_b: Matrix = Field(None, description="Outputs, from boundary values.")
+    C_x: Matrix = Field(None, description="Outputs, from the integral of PDE states.")
+    B_b: Matrix = Field(None, description="Boundary conditions: boundary values.")
+    B_I: Matrix = Field(None, description="Boundary conditions: the integral of PDE states.")
+    B_xwu: Matrix = Field(None, description="Boundary conditions: the right side.")
+
+
+EQUATION_KEYS = (
+    *("ode_states", "pde_states", "disturbances", "controls"),
+    *("equations", "boundary", "regulated", "measured"),
+)
+MATRIX_KEYS = ("sizes", *(key for key in ProblemFile.model_fields if key[0].isupper()))
+_SECTIONS: dict[Path, type[Section]] = {
+    (): ProblemFile,
+    ("options",): Options,
+    ("expect",): Expect,
+    ("simulation",): Simulation,
+    ("sizes",): Sizes,
+    **{("expect", part): Expectation for part in Expect.model_fields},
+}
+_SHAPES = {
+    "string_type": "must be a single value",
+    "list_type": "must be a list",
+    "dict_type": "must be a mapping of names to values",
+    "model_type": "must be a mapping of keys to values",
+    "float_type": "must be a number",
+}
+
+
+def _keys(path: Path) -> list[str]:
+    return [field.alias or name for name, field in _SECTIONS[path].model_fields.items()]
+
+
+def spell(path: Path, key: str) -> str:
+    """The schema's spelling of a key, whatever its case and dashes. The user's names keep their case."""
+    if path not in _SECTIONS:
+        return syntax.normal(key)
+    folded = re.sub("[- _]", "", key).lower()
+    return next((known for known in _keys(path) if known.replace("_", "").lower() == folded), key)
+
+
+def validate(document: Document) -> ProblemFile:
+    """The file, checked against the schema."""
+    try:
+        file = ProblemFile.model_validate(document.data)
+    except ValidationError as error:
+        first = min(error.errors(), key=lambda fault: document.line(*fault["loc"]) or 0)
+        raise InputError(*_explained(first), line=document.line(*first["loc"])) from None
+    if len(file.domain) != 2:
+        raise InputError(
+            "domain must have two ends", f"Write [a, b]. {DECIMAL_COMMA}", line=document.line("domain")
+        )
+    for field in fields(Settings):
+        if (value := getattr(file.options, field.name)) is not None:
+            with located(document.line("options", field.name)):
+                Settings(**{field.name: value})
+    return file
+
+
+def _explained(fault: Mapping[str, Any]) -> tuple[str, str]:
+    path = fault["loc"]
+    place = ".".join(part for part in path if isinstance(part, str))
+    if fault["type"] == "extra_forbidden":
+        inside = f" in {'.'.join(path[:-1])}" if path[:-1] else ""
+        return f"unknown key {quote(path[-1])}{inside}", suggestion(path[-1], _keys(path[:-1]))
+    if fault["type"] == "value_error":
+        cause, remedy = fault["ctx"]["error"].args
+        return f"{place}: {cause}", remedy or "Write a number such as 0.5 or 1e-3."
+    if fault["input"] is None:
+        return f"{place} has no value", "Give it one, or remove it."
+    subject = f"an entry of {place}" if isinstance(path[-1], int) else place
+    if fault["type"] in _SHAPES:
+        return (
+            f"{subject} {_SHAPES[fault['type']]}",
+            "Check its indentation, its brackets and any colon in it.",
+        )
+    return f"{subject} cannot be {quote(str(fault['input']))}", f"{fault['msg']}."
+
+
+def json_schema() -> dict[str, Any]:
+    """JSON Schema of a problem file, for editors."""
+    schema = ProblemFile.model_json_schema()
+    options = schema["$defs"]["Options"]["properties"]
+    for name, allowed in CHOICES.items():
+        options[name] = {"enum": list(allowed)}
+    for section in (schema, *schema["$defs"].values()):
+        for rule in section["properties"].values():
+            rule.pop("default", None)
+    for section in (options, schema["$defs"]["Expect"]["properties"]):
+        section |= {name.replace("_", "-"): rule for name, rule in section.items()}
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema, "title": "pie-h2 problem"}

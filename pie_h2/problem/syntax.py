@@ -1,0 +1,180 @@
+"""The grammar of expressions: text to a tree. Nothing here gives a name its meaning or runs anything."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from pie_h2.errors import InputError
+from pie_h2.problem import limits
+from pie_h2.problem.messages import DECIMAL_COMMA, quote
+
+
+@dataclass(frozen=True)
+class Tree:
+    """An operation on ``arguments``, or a leaf.
+
+    ``kind`` is "number", "name", "call", "derivative" (the letters are in ``text``), "power", "sum" or
+    "product" (``text`` holds the sign or operator before each argument).
+    """
+
+    kind: str
+    text: str = ""
+    arguments: tuple[Tree, ...] = ()
+
+    def words(self) -> Iterator[str]:
+        """All names in the tree, those of functions too."""
+        if self.kind in ("name", "call"):
+            yield self.text
+        for argument in self.arguments:
+            yield from argument.words()
+
+
+class _Token(NamedTuple):
+    kind: str
+    text: str
+
+
+NAME = re.compile(r"[^\W\d_]\w*")
+_TOKEN = re.compile(
+    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    rf"|(?P<name>{NAME.pattern})|(?P<derivative>(?<=\))_[st]+\b)|(?P<symbol>\S)"
+)
+_SYMBOLS = str.maketrans(
+    dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-")
+    | dict.fromkeys("×·⋅∙∗", "*")
+    | dict.fromkeys("÷⁄∕", "/")
+    | dict.fromkeys("“”„‘’", " ")
+    | {"{": "(", "}": ")"}
+)
+_SPELLED = {"π": "pi", "θ": "theta"}
+_END = _Token("end", "")
+_REMEDIES = {
+    ",": f"{DECIMAL_COMMA} Give each expression a line of its own, after a dash.",
+    "'": "Write derivatives as v_t and x_s.",
+    "=": "An equation has one = between its two sides; other expressions have none.",
+    "[": "Use round brackets.",
+    "%": "Write a fraction: 0.05 for 5%.",
+}
+
+
+def normal(text: str) -> str:
+    """One spelling for what looks alike: minus signs, superscripts, x_{ss}, π and θ.
+
+    >>> normal("−π·s² + x_{ss}")
+    '-pi*s^(2) + x_ss'
+    """
+    if not text.isascii():
+        text = re.sub("[⁻⁺]?[⁰¹²³⁴-⁹]+", r"^(\g<0>)", text)
+        text = re.sub("[¼-¾⅐-⅞]", r"(\g<0>)", re.sub("([0-9]+) ?([¼-¾⅐-⅞])", r"(\1+\2)", text))
+        text = unicodedata.normalize("NFKC", text).replace("πs", "π s")
+        text = re.sub(r"(?<![^\W\d])[πθ](?![^\W_])", lambda found: _SPELLED[found[0]], text)
+    return re.sub(r"_\{\s*(\w+)\s*\}", r"_\1", text).replace("**", "^").translate(_SYMBOLS).strip()
+
+
+def parse(text: str) -> Tree:
+    """The tree of one expression."""
+    parser = _Parser(text)
+    tree = parser.sum()
+    parser.expect("")
+    return tree
+
+
+def sides(text: str) -> list[Tree]:
+    """The trees of the expressions between equals signs."""
+    parser = _Parser(text.replace("==", "="))
+    trees = [parser.sum()]
+    while parser.take("="):
+        trees.append(parser.sum())
+    parser.expect("")
+    return trees
+
+
+class _Parser:
+    """Recursive descent. Two factors side by side are a product, as in 2s."""
+
+    def __init__(self, text: str) -> None:
+        limits.require(len(text), limits.MAX_CHARACTERS, "the length of an expression")
+        self.text = text
+        tokens = [_Token(str(found.lastgroup), found[0]) for found in _TOKEN.finditer(normal(text))]
+        self.tokens = [_END, *reversed(tokens)]
+        self.depth = 0
+
+    @property
+    def next(self) -> _Token:
+        return self.tokens[-1]
+
+    def take(self, *symbols: str) -> str:
+        return self.tokens.pop().text if self.next.text in symbols else ""
+
+    def expect(self, symbol: str) -> None:
+        if self.next.text != symbol:
+            raise self.unexpected()
+        self.tokens.pop()
+
+    def unexpected(self) -> InputError:
+        if self.next is _END:
+            return InputError(f"{quote(self.text)} ends too early", "Complete it and close each bracket.")
+        remedy = _REMEDIES.get(self.next.text, "Join numbers, names and round brackets with + - * / ^.")
+        return InputError(f"unexpected {quote(self.next.text)} in {quote(self.text)}", remedy)
+
+    def sum(self) -> Tree:
+        signs, terms = "+", [self.product()]
+        while sign := self.take("+", "-"):
+            signs += sign
+            terms.append(self.product())
+        return Tree("sum", signs, tuple(terms)) if terms[1:] else terms[0]
+
+    def product(self) -> Tree:
+        operators, factors = "*", [self.signed()]
+        while (operator := self.take("*", "/")) or self.next.kind == "name" or self.next.text == "(":
+            if not operator and operators[-1] == "/":
+                cause = f"it is unclear whether {quote(self.next.text)} multiplies or divides in "
+                raise InputError(cause + quote(self.text), "Write a/b*c or a/(b*c).")
+            operators += operator or "*"
+            factors.append(self.signed())
+        return Tree("product", operators, tuple(factors)) if factors[1:] else factors[0]
+
+    def signed(self) -> Tree:
+        self.depth += 1
+        limits.require(self.depth, limits.MAX_BRACKETS, "the nesting of an expression")
+        if sign := self.take("+", "-"):
+            tree = Tree("sum", sign, (self.signed(),))
+        else:
+            tree = self.atom()
+            if self.take("^"):
+                tree = Tree("power", "", (tree, self.signed()))
+        self.depth -= 1
+        return tree
+
+    def atom(self) -> Tree:
+        if self.take("("):
+            tree = self.sum()
+            self.expect(")")
+            if self.next.kind == "derivative":
+                return Tree("derivative", self.tokens.pop().text[1:], (tree,))
+            return tree
+        if self.next.kind not in ("number", "name"):
+            raise self.unexpected()
+        kind, text = self.tokens.pop()
+        if kind == "number":
+            _check_range(text)
+        elif text not in ("s", "pi") and self.take("("):
+            arguments = [self.sum()]
+            while self.take(","):
+                arguments.append(self.sum())
+            self.expect(")")
+            return Tree("call", text, tuple(arguments))
+        return Tree(kind, text)
+
+
+def _check_range(number: str) -> None:
+    value = float(number)
+    if math.isinf(value) or (value == 0 and number.lower().partition("e")[0].strip("0.")):
+        raise InputError(
+            f"the number {quote(number)} is outside the range of floating point", "Change units."
+        )
