@@ -9,17 +9,22 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from dataclasses import fields
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from pie_h2.errors import InputError
 from pie_h2.settings import Settings
 
 if TYPE_CHECKING:
+    from control import StateSpace
+
     from pie_h2.design.outcome import Bound, Progress, Stability
     from pie_h2.problem.model import Problem
     from pie_h2.results.audit import Audit
     from pie_h2.results.files import StrPath
     from pie_h2.results.record import Result
+    from pie_h2.results.simulation import Simulation
+
+_Source = TypeVar("_Source", bound="Problem | Result")
 
 
 def load(path: StrPath, overrides: Mapping[str, float | str] | None = None) -> Problem:
@@ -72,6 +77,41 @@ def stability(
     return certify(problem, settings_for(problem, options), progress, margin)
 
 
+def simulate(
+    source: Result | Problem | StrPath,
+    *,
+    disturbances: Mapping[str, str | float] | None = None,
+    initial: Mapping[str, str | float] | None = None,
+    horizon: float | None = None,
+    impulse: bool = False,
+    progress: Progress | None = None,
+) -> Simulation:
+    """Simulate the open loop and, for a result, each loop that it has a gain for.
+
+    ``disturbances`` are expressions in t and ``initial`` states in s, by name. With neither, here or in the
+    file, or with ``impulse``, each disturbance in turn has a unit impulse.
+    """
+    from pie_h2.results import simulation
+
+    return simulation.simulate(_loaded(source), disturbances, initial, horizon, impulse, progress)
+
+
+def to_control(
+    source: Result | Problem | StrPath,
+    system: str = "plant",
+    *,
+    order: int | None = None,
+    dt: float | None = None,
+) -> StateSpace:
+    """A finite model for python-control: the ``plant``, the output-feedback ``controller`` or their ``loop``.
+
+    The controller has ``order`` states, or the fewest that lose under 1%. ``dt`` samples the model.
+    """
+    from pie_h2.results import export
+
+    return export.to_control(_loaded(source), system, order, dt)
+
+
 def write_result(result: Result, path: StrPath) -> None:
     """Store a result as HDF5. An earlier file is replaced only by a complete new one."""
     from pie_h2.results import files, hdf5
@@ -94,5 +134,5 @@ def verify(path: StrPath) -> Audit:
     return audit(path)
 
 
-def _loaded(problem: Problem | StrPath) -> Problem:
-    return load(problem) if isinstance(problem, str | os.PathLike) else problem
+def _loaded(source: _Source | StrPath) -> _Source | Problem:
+    return load(source) if isinstance(source, str | os.PathLike) else source

@@ -31,6 +31,12 @@ class Program(click.Group):
     def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
         return importlib.import_module(f"{__name__}.{name}").command if name in COMMANDS else None
 
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError as error:  # Say to a worker that died: click would exit with 1, in silence.
+            raise ChildProcessError(str(error)) from error
+
     def main(self, args: Sequence[str] | None = None, *rest: Any, **extra: Any) -> NoReturn:
         # The matrices are small: side-by-side designs use the cores better than BLAS does.
         for variable in THREAD_VARIABLES:

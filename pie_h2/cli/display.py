@@ -1,17 +1,12 @@
-"""Reports as text, and the exit code that each deserves."""
+"""Reports as text."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NoReturn
 
-from pie_h2.cli import common
 from pie_h2.cli.terminal import table
 from pie_h2.results import regression, summary
 from pie_h2.results.summary import Report, rounded, rounded_down, rounded_up
-
-if TYPE_CHECKING:
-    from pie_h2.problem.model import Problem
 
 NORMS = {"h2": "H2", "hinf": "H-infinity"}
 
@@ -63,20 +58,3 @@ def remarks(report: Report, *statuses: str) -> list[str]:
 def paragraphs(*blocks: str | None) -> str:
     """The blocks that have any text, with empty lines between them."""
     return "\n\n".join(filter(None, blocks))
-
-
-def conclude(
-    problem: Problem, report: Report, text: str, closing: str = "", design: str | None = None
-) -> NoReturn:
-    """Print the report of a run and check it against ``expect:``. What went wrong goes to stderr."""
-    terminal, verdict = common.terminal(), regression.judge(problem, report, design)
-    notes = "\n".join(remarks(report, "certified"))
-    text = paragraphs(text, notes, report.get("approximation_note"), closing)
-    terminal.answer(report | {"misses": verdict.misses, "exit_code": verdict.exit_code}, text)
-    if verdict.note:
-        terminal.note(verdict.note)
-    for line in remarks(report, "estimated", "failed"):
-        terminal.error(f"no certificate: {line}")
-    for line in verdict.misses:
-        terminal.error(f"check failed: {line}")
-    terminal.exit(verdict.exit_code)

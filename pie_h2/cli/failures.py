@@ -61,10 +61,16 @@ def report(error: BaseException, terminal: Terminal) -> int:
     if code == Exit.INTERNAL and os.environ.get("PIE_H2_DEBUG"):
         raise error
     terminal.error(f"error: {told}")
-    details = {"cause": told.cause, "remedy": told.remedy, "file": told.file, "line": told.line}
     with suppress(InputError):  # Standard output itself may be what failed.
-        terminal.answer({"error": str(told), **details, "exit_code": int(code)}, "")
+        terminal.answer(as_report(told) | {"exit_code": int(code)}, "")
     return int(code)
+
+
+def as_report(error: InputError) -> dict[str, object]:
+    """The message, whole and in its parts."""
+    return {"error": str(error)} | {
+        name: getattr(error, name) for name in ("cause", "remedy", "file", "line")
+    }
 
 
 def _explain(error: BaseException) -> tuple[Exit, InputError]:

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from pie_h2 import api
-from pie_h2.cli import common, display
+from pie_h2.cli import common, display, verdicts
 from pie_h2.results import summary
 
 
@@ -16,9 +16,10 @@ from pie_h2.results import summary
 @common.overriding
 @common.solving("form")
 @common.reporting
+@verdicts.judging_refusals
 def command(file: str, overrides: dict[str, str], **flags: Any) -> None:
     """Bound the open-loop norm from w to z."""
     problem = common.load(file, overrides)
     with common.terminal().progress() as progress:
         report = summary.norm_report(problem, api.norm(problem, progress=progress, **flags))
-    display.conclude(problem, report, display.bounds(report))
+    verdicts.conclude(problem, report, display.bounds(report))

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from pie_h2 import api
-from pie_h2.cli import common, display
+from pie_h2.cli import common, display, verdicts
 from pie_h2.cli.terminal import table
 from pie_h2.results import summary
 
@@ -39,6 +39,7 @@ def _margin(text: object) -> Margin:
 @common.overriding
 @common.solving()
 @common.reporting
+@verdicts.judging_refusals
 def command(file: str, margin: Margin | None, overrides: dict[str, str], **flags: Any) -> None:
     """Certify stability, with a decay rate or a margin."""
     problem = common.load(file, overrides)
@@ -55,4 +56,4 @@ def command(file: str, margin: Margin | None, overrides: dict[str, str], **flags
         "seconds": f"{outcome.seconds:.1f}",
     }
     text = display.paragraphs(problem.name, table((), [row for row in rows.items() if row[1] != "-"]))
-    display.conclude(problem, summary.stability_report(problem, outcome), text)
+    verdicts.conclude(problem, summary.stability_report(problem, outcome), text)

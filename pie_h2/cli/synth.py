@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from pie_h2 import api
-from pie_h2.cli import common, display
+from pie_h2.cli import common, display, verdicts
 from pie_h2.results import files, summary
 
 
@@ -18,6 +18,7 @@ from pie_h2.results import files, summary
 @common.overriding
 @common.solving("design")
 @common.reporting
+@verdicts.judging_refusals
 def command(file: str, output: str | None, overrides: dict[str, str], **flags: Any) -> None:
     """Design certified gains and store them.
 
@@ -35,7 +36,7 @@ def command(file: str, output: str | None, overrides: dict[str, str], **flags: A
         api.write_result(result, output)
         closing = f"Wrote {output}"
     report = summary.synthesis_report(result, output)
-    display.conclude(problem, report, display.bounds(report), closing, result.settings.design)
+    verdicts.conclude(problem, report, display.bounds(report), closing, result.settings.design)
 
 
 def _cores() -> int:

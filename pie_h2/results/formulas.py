@@ -8,6 +8,7 @@ import numpy as np
 import sympy
 
 from pie_h2.operators import legendre
+from pie_h2.operators.legendre import Array
 from pie_h2.operators.pi import PIOperator
 from pie_h2.pie.convert import to_pie
 from pie_h2.problem.model import Problem
@@ -39,11 +40,11 @@ class Formulas:
         pie, layout, symbols = to_pie(problem.gpde), problem.gpde.layout, _symbols(problem)
         a, b = problem.domain
         extra = [f"{derivative_label(symbols[trace.state], trace.order)}({a:.10g})" for trace in pie.extra]
-        finite = [0] * layout.ode + [trace.order for trace in pie.extra]
-        units = PIOperator.matrix(*(np.diag((b - a) ** np.array(n, float)) for n in (finite, layout.orders)))
+        orders = [0] * layout.ode + [trace.order for trace in pie.extra], layout.orders
+        units = [(b - a) ** np.array(each, dtype=float) for each in orders]
         operators = {}
         for on_state, *on_inputs in _ROWS.values():
-            operators[on_state] = _parts(getattr(pie, on_state) @ units, problem.domain)
+            operators[on_state] = _parts(getattr(pie, on_state), problem.domain, *units)
             operators |= {name: _parts(getattr(pie, name), problem.domain) for name in on_inputs}
         functions = tuple(map(derivative_label, symbols, layout.orders))
         return cls(problem, (*problem.names.ode, *extra), functions, operators)
@@ -121,19 +122,31 @@ class Formulas:
         return [*blocks, *filter(None, [summary.approximation_note(problem)])]
 
 
-def _parts(operator: PIOperator, domain: tuple[float, float]) -> dict[str, Matrix]:
-    """The parts that have entries, with integrals taken over the domain."""
-    parts = {}
+def _parts(
+    operator: PIOperator,
+    domain: tuple[float, float],
+    finite: Array | float = 1.0,
+    functions: Array | float = 1.0,
+) -> dict[str, Matrix]:
+    """The parts that have entries, with integrals over the domain and the columns scaled by these units."""
+    parts, per_length = {}, functions / (domain[1] - domain[0])
     for name, part in operator.parts.items():
         if part.size:
-            scale = 1 / (domain[1] - domain[0]) if name in ("Q1", "R1", "R2") else 1.0
-            siblings = [operator.R0, operator.R1, operator.R2] if name[0] == "R" else [part]
-            noise = [
-                legendre.ROUNDING * max(np.abs(each[i]).max() for each in siblings) for i in range(len(part))
-            ]
+            scale = np.broadcast_to(
+                {"P": finite, "Q2": finite, "R0": functions}.get(name, per_length), part.shape[1]
+            )
+            siblings = [operator.R1, operator.R2] if name in ("R1", "R2") else [part]
+            sizes = np.max(
+                [np.abs(each).reshape(*part.shape[:2], -1).max(axis=2) for each in siblings], axis=0
+            )
+            # An entry is noise only if it is so beside its row both before and after the change of units.
+            levels = np.minimum(sizes.max(axis=1)[:, None] * scale, (sizes * scale).max(axis=1)[:, None])
             parts[name] = [
-                [monomials.readable(scale * entry, domain, scale * level) for entry in row]
-                for row, level in zip(part, noise, strict=True)
+                [
+                    monomials.readable(k * entry, domain, legendre.ROUNDING * level)
+                    for entry, k, level in zip(row, scale, noise, strict=True)
+                ]
+                for row, noise in zip(part, levels, strict=True)
             ]
     return parts
 
