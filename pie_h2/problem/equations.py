@@ -6,7 +6,6 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import pairwise
 
 from pie_h2.errors import InputError
 from pie_h2.problem import forms, limits, syntax
@@ -76,16 +75,23 @@ def _declared(file: ProblemFile, document: Document, scope: Scope) -> Scope:
 def _relations(file: ProblemFile, key: str, document: Document, scope: Scope) -> Iterator[Row]:
     """Left side minus right side. A chain such as x(0) = x(1) = 0 is several boundary conditions."""
     for index, text in enumerate(getattr(file, key)):
-        line = document.line(key, index)
-        with located(line):
-            limits.require(index, limits.MAX_PDE_STATES * limits.MAX_ORDER, f"the length of {key}")
+        with located(line := document.line(key, index)):
             sides = syntax.sides(text)
+            limits.require(index + len(sides) - 1, limits.MAX_RELATIONS, f"the length of {key}")
             if len(sides) == 1 or (len(sides) > 2 and key == "equations"):
                 example = "x_t = x_ss" if key == "equations" else "x(0) = 0"
-                remedy = f"Write one to a line, after a dash, as in {example}. {DECIMAL_COMMA}"
+                remedy = f"Write one to a line, after a dash, as in {example}."
                 raise InputError(f"{quote(text)} needs one = between two sides", remedy)
-            differences = [forms.subtract(*pair) for pair in pairwise(map(scope.form, sides))]
-            rows = [Row(_linear(form, text, scope), line, text) for form in differences]
+            *lefts, right = (scope.form(side) for side in sides)
+            *labels, last = re.split("==?", syntax.normal(text))
+            rows = [
+                Row(
+                    _linear(forms.subtract(left, right), text, scope),
+                    line,
+                    f"{label.strip()} = {last.strip()}",
+                )
+                for left, label in zip(lefts, labels, strict=True)
+            ]
         yield from rows
 
 

@@ -147,6 +147,9 @@ def _overlaps(outer: Kind, inner: Kind, domain: Interval) -> list[tuple[Kind, Li
 
 def substitute(form: Form, rules: Mapping[Term, Form], domain: Interval) -> Form:
     """Replace terms by forms. The rule for a state at s also serves its point values and integrals."""
+    names = {term.name for term in rules}
+    if not any(term.name in names for term in form):
+        return form
     parts: list[Form] = []
     for term, coefficient in form.items():
         local = term._replace(kind=Kind.LOCAL, at=0.0)
@@ -164,7 +167,4 @@ def substitute(form: Form, rules: Mapping[Term, Form], domain: Interval) -> Form
 def eliminate(rules: Mapping[Term, Form], form: Form, term: Term, domain: Interval) -> dict[Term, Form]:
     """A step of Gauss-Jordan elimination: the rules, and one more that solves ``form`` for ``term``."""
     rule = {term: solve(form, term)}
-    return {
-        known: substitute(value, rule, domain) if any(other.name == term.name for other in value) else value
-        for known, value in rules.items()
-    } | rule
+    return {known: substitute(value, rule, domain) for known, value in rules.items()} | rule

@@ -24,6 +24,8 @@ MAX_ODE_STATES = 200
 MAX_PDE_STATES = 32
 MAX_SIGNALS = 200
 """Disturbances, controls, regulated and measured outputs: of each."""
+MAX_RELATIONS = 256
+"""Equations, and boundary conditions."""
 MAX_PIECES = 32
 MAX_SEGMENTS = 128
 """Pieces of PDE states, and delay lines."""

@@ -24,6 +24,20 @@ class Segment:
 
 
 @dataclass(frozen=True)
+class Origin:
+    """One term of a state that the rewriting brought in: ``factor`` times a derivative in s of ``source``.
+
+    ``source`` is the user's x or x_t. An ODE state takes it at ``position``. A factor that varies is None.
+    """
+
+    state: str
+    source: str
+    order: int
+    position: float | None
+    factor: float | None
+
+
+@dataclass(frozen=True)
 class Names:
     """The user's names, in the order of the GPDE. Outputs are labelled by their expressions."""
 
@@ -55,3 +69,4 @@ class Problem:
     """How equations of second order in time became a first-order system, one line for each step."""
     approximation_error: float = 0.0
     """Largest relative error of the polynomials that stand for non-polynomial data."""
+    origins: tuple[Origin, ...] = ()

@@ -9,6 +9,7 @@ from pie_h2.errors import InputError
 from pie_h2.problem import forms
 from pie_h2.problem.approximation import resolved_degree
 from pie_h2.problem.coefficients import ONE
+from pie_h2.problem.energy import in_energy_coordinates
 from pie_h2.problem.forms import Form, Kind, Term
 from pie_h2.problem.messages import located, quote
 from pie_h2.problem.system import Row, System
@@ -24,15 +25,13 @@ def solved(system: System, equations: list[Row]) -> System:
     for name, row in (*system.ode.items(), *system.pde.items()):
         if name not in rates:
             raise _missing(name, row)
-    system = system.changed(lambda form: forms.substitute(form, rules, system.domain))
+    system = system.substituted(rules)
     system = replace(system, ode={n: rates[n] for n in system.ode}, pde={n: rates[n] for n in system.pde})
     for row in (*system.rows(), *(flux.row for flux in system.fluxes)):
         _check_explicit(row, orders)
     waves = [name for name in system.pde if orders[name] == 2]
     system = _with_first_order_odes(system, orders)
-    if waves:
-        raise InputError(f"{waves[0]} is of second order in time", "Write two first-order equations.")
-    return system
+    return in_energy_coordinates(system, waves) if waves else system
 
 
 def _missing(name: str, declaration: Row) -> InputError:
@@ -67,13 +66,8 @@ def _with_boundary_states(
             system = replace(system, origins={**system.origins, str(value): {value: ONE}})
             system = system.noted(f"{value} is an ODE state, with the equation {row.label}")
 
-    def change(form: Form) -> Form:
-        return forms.substitute(form, rules, system.domain)
-
-    if not rules:
-        return system, equations
-    system = replace(system, ode=ode, conditions=tuple(conditions)).changed(change)
-    return system, [row.changed(change) for row in (*equations, *dynamic)]
+    system = replace(system, ode=ode, conditions=tuple(conditions)).substituted(rules)
+    return system, [row.substituted(rules, system.domain) for row in (*equations, *dynamic)]
 
 
 def _eliminated(

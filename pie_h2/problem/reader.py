@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pie_h2.errors import InputError
-from pie_h2.problem import conditions, document, encoding, equations, matrices, parameters, schema
+from pie_h2.problem import conditions, document, encoding, equations, matrices, parameters, schema, stimuli
 from pie_h2.problem.assembly import assemble
 from pie_h2.problem.document import Document
 from pie_h2.problem.evaluation import Scope
+from pie_h2.problem.forms import Kind, Term
 from pie_h2.problem.messages import located
-from pie_h2.problem.model import Names, Problem
+from pie_h2.problem.model import Names, Origin, Problem
 from pie_h2.problem.schema import ProblemFile, json_schema
 from pie_h2.problem.system import System
 
@@ -47,7 +48,9 @@ def parse(text: str, name: str, file: str | None = None, overrides: Overrides | 
         if overrides or content.options.set:
             source = document.read(parameters.overridden(content, source, overrides or {}), schema.spell)
             content = schema.validate(source)
-        return _problem(content, source, name, file)
+        problem = _problem(content, source, name, file)
+        stimuli.check(problem, source)
+    return problem
 
 
 def _problem(content: ProblemFile, source: Document, name: str, file: str | None) -> Problem:
@@ -68,12 +71,29 @@ def _problem(content: ProblemFile, source: Document, name: str, file: str | None
         description=content.description,
         file=file,
         parameters=constants,
-        options=_given(content.options, "set"),
+        options=_given(content.options, "set", "disturbance", "initial"),
         expect=_given(content.expect),
-        simulation=_given(content.simulation),
+        simulation=_simulation(content),
         rewriting=system.rewriting,
         approximation_error=error,
+        origins=tuple(_origins(system)),
     )
+
+
+def _origins(system: System) -> Iterator[Origin]:
+    for state, form in system.origins.items():
+        for term, factor in form.items():
+            position = term.at if term.kind is Kind.POINT else None
+            yield Origin(state, str(Term(term.name, dt=term.dt)), term.ds, position, factor.number)
+
+
+def _simulation(content: ProblemFile) -> dict[str, Any]:
+    """The section, and the two options that add to it."""
+    section = _given(content.simulation)
+    for key, more in (("disturbances", content.options.disturbance), ("initial", content.options.initial)):
+        if more:
+            section[key] = section.get(key, {}) | more
+    return section
 
 
 def _given(section: schema.Section, *excluded: str) -> dict[str, Any]:

@@ -133,6 +133,18 @@ class Options(Section):
     horizon: Positive | None = None
     impulse: bool | None = None
     jobs: Annotated[int, Field(ge=1)] | None = None
+    timeout: Positive | None = None
+    sweep: Expressions | None = None
+    disturbance: Assignments | None = None
+    initial: Assignments | None = None
+    out_dir: str | None = None
+    baseline: str | None = None
+    rtol: Positive | None = None
+    junit: str | None = None
+    csv: str | None = None
+    scheduler: str | None = None
+    wait: Positive | None = None
+    force: bool | None = None
 
 
 class Expectation(Section):

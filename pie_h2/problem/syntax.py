@@ -42,7 +42,7 @@ class _Token(NamedTuple):
 NAME = re.compile(r"[^\W\d_]\w*")
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    rf"|(?P<name>{NAME.pattern})|(?P<derivative>(?<=\))_[st]+\b)|(?P<symbol>\S)"
+    rf"|(?P<name>{NAME.pattern})|(?P<derivative>(?<=\))_[st]+\b)|(?P<symbol>==|\S)"
 )
 _SYMBOLS = str.maketrans(
     dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-")
@@ -86,9 +86,9 @@ def parse(text: str) -> Tree:
 
 def sides(text: str) -> list[Tree]:
     """The trees of the expressions between equals signs."""
-    parser = _Parser(text.replace("==", "="))
+    parser = _Parser(text)
     trees = [parser.sum()]
-    while parser.take("="):
+    while parser.take("=", "=="):
         trees.append(parser.sum())
     parser.expect("")
     return trees

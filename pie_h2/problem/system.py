@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from pie_h2.problem import forms
 from pie_h2.problem.approximation import Interval
-from pie_h2.problem.forms import Form
+from pie_h2.problem.forms import Form, Term
 from pie_h2.problem.messages import located
 
 
@@ -21,6 +22,9 @@ class Row(NamedTuple):
     def changed(self, change: Callable[[Form], Form]) -> Row:
         with located(self.line):
             return self._replace(form=change(self.form))
+
+    def substituted(self, rules: Mapping[Term, Form], domain: Interval) -> Row:
+        return self.changed(lambda form: forms.substitute(form, rules, domain))
 
 
 class Flux(NamedTuple):
@@ -62,5 +66,8 @@ class System:
             fluxes=tuple(Flux(row.changed(change), depth) for row, depth in self.fluxes),
         )
 
+    def substituted(self, rules: Mapping[Term, Form]) -> System:
+        return self.changed(lambda form: forms.substitute(form, rules, self.domain))
+
     def noted(self, *steps: str) -> System:
-        return replace(self, rewriting=(*self.rewriting, *steps))
+        return replace(self, rewriting=tuple(dict.fromkeys((*self.rewriting, *steps))))

@@ -1,0 +1,50 @@
+"""The disturbances and initial values of a simulation, against the states of a problem."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from pie_h2.errors import InputError
+from pie_h2.problem import syntax
+from pie_h2.problem.document import Document
+from pie_h2.problem.messages import located, quote, suggestion
+from pie_h2.problem.model import Origin, Problem
+from pie_h2.problem.signals import signal
+
+
+def check(problem: Problem, document: Document) -> None:
+    """Refuse a ``simulation`` section with an unknown name or a faulty expression."""
+    fields = [*problem.names.pde, *(origin.source for origin in problem.origins)]
+    for key, known in (("disturbances", problem.names.w), ("initial", (*problem.names.ode, *fields))):
+        for name, text in problem.simulation.get(key, {}).items():
+            with located(document.line("simulation", key, name) or document.line("options")):
+                if name not in known:
+                    remedy = suggestion(name, dict.fromkeys(known)) if known else "Declare it first."
+                    raise InputError(f"the simulation sets {quote(name)}, which the problem lacks", remedy)
+                signal(text, problem.parameters)
+                if name not in fields and "s" in syntax.parse(text).words():
+                    raise InputError(f"{name} cannot depend on s", "Give a number or an expression in t.")
+
+
+def first_order(problem: Problem, initial: Mapping[str, str]) -> dict[str, str]:
+    """Initial values of the problem's states, such as x_s, from those of the user's, x and x_t.
+
+    A state that is given itself, and a name that is unknown, stay as they are.
+    """
+    terms: dict[str, list[str]] = {}
+    for origin in problem.origins:
+        if origin.source in initial and origin.state not in initial:
+            terms.setdefault(origin.state, []).append(_term(origin, initial[origin.source], problem))
+    used = {origin.source for origin in problem.origins} - {*problem.names.ode, *problem.names.pde}
+    kept = {name: text for name, text in initial.items() if name not in used}
+    return kept | {state: " + ".join(parts) for state, parts in terms.items()}
+
+
+def _term(origin: Origin, text: str, problem: Problem) -> str:
+    if origin.factor is None:
+        cause = f"{origin.source} cannot be set where the ratio of Kelvin-Voigt damping varies"
+        raise InputError(cause, "Start from rest, or use a disturbance.")
+    text = f"({text})_{'s' * origin.order}" if origin.order else f"({text})"
+    if origin.position is not None:
+        text = repr(float(signal(text, problem.parameters)(0, origin.position)))
+    return text if origin.factor == 1 else f"{origin.factor!r}*{text}"
