@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import io
 import os
+import re
+import struct
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -19,6 +21,9 @@ FORMAT_VERSION = 1
 
 MAX_BYTES = 1 << 30
 """Far above any real result. A damaged header may claim any size."""
+
+_HEAP_OBJECT = struct.Struct("<H6xQ")
+"""Index and size of an object in a global heap. Index 0 is the free space, whose size includes this header."""
 
 Tree = dict[str, Any]
 """By path: a text, a list of texts, or a numeric array."""
@@ -44,6 +49,7 @@ def load(path: files.StrPath) -> Tree:
     name = os.fspath(path)
     content = _content(name)
     try:
+        _check_heaps(content)
         with h5py.File(io.BytesIO(content), "r") as file:
             _check_format(file.attrs, name)
             return _datasets(file)
@@ -71,6 +77,18 @@ def _content(name: str) -> bytes:
             return stream.read(size)
     except OSError as error:
         raise InputError(f"cannot read: {str(error.strerror).lower()}", "Check the path.", name) from None
+
+
+def _check_heaps(content: bytes) -> None:
+    """Walk the global heaps, which hold the texts. They have no checksum, and HDF5 loops forever on zeros."""
+    for heap in re.finditer(b"GCOL\x01\0\0\0(.{8})", content, re.DOTALL):
+        place, end = heap.end(), heap.start() + int.from_bytes(heap[1], "little")
+        while place + _HEAP_OBJECT.size <= end:
+            index, size = _HEAP_OBJECT.unpack_from(content, place)
+            step = _HEAP_OBJECT.size + size + -size % 8 if index else size
+            if not 0 < step <= end - place:
+                raise ValueError("its texts are corrupt")
+            place += step
 
 
 def _check_format(attributes: Mapping[str, Any], name: str) -> None:

@@ -166,6 +166,11 @@ def test_an_injection_into_the_conditions_shows_in_the_state_of_the_pie(tmp_path
         np.testing.assert_allclose(part["samples/L_pie"], part["samples/L_pde"], atol=1e-12)
 
 
+def zero_texts(path):
+    head, mark, tail = path.read_bytes().partition(b"GCOL")
+    path.write_bytes(head + mark + tail[:12] + bytes(512) + tail[524:])
+
+
 def edited(change):
     def edit(path):
         with h5py.File(path, "r+") as file:
@@ -181,6 +186,7 @@ def edited(change):
         (lambda path: path.write_bytes(b""), "not an HDF5 file"),
         (lambda path: path.write_text("name: rod"), "not an HDF5 file"),
         (lambda path: path.write_bytes(path.read_bytes()[:5000]), "damaged"),
+        (zero_texts, "damaged"),
         (lambda path: h5py.File(path, "w").close(), "not a pie-h2 result"),
         (edited(lambda file: file.attrs.create("format_version", 2)), "format_version is 2, newer"),
         (edited(lambda file: file.attrs.create("format_version", "one")), "no valid format_version"),
