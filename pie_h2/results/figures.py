@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from pie_h2.results import files, formats
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 SUFFIXES = (".png", ".svg", ".pdf")
@@ -22,6 +23,9 @@ DASHES = ("-", "--", "-.", ":")
 
 MAX_LABEL = 48
 """Characters. A longer label would squeeze its panel."""
+
+MAX_LEGEND = 8
+"""Entries. A longer legend would cover its panel."""
 
 _STYLE = {
     "font.size": 9,
@@ -64,6 +68,16 @@ def figure(path: files.StrPath, width: float, height: float) -> Iterator[Figure]
         yield drawing
         with files.atomic(path) as temporary:
             drawing.savefig(temporary, format=kind)
+
+
+def finish(axes: Axes) -> None:
+    """Give a panel of lines its grid and its legend."""
+    lines, texts = axes.get_legend_handles_labels()
+    title = f"first {MAX_LEGEND} of {len(lines)}" if len(lines) > MAX_LEGEND else None
+    columns = 1 + (len(lines) > MAX_LEGEND // 2)
+    legend = axes.legend(lines[:MAX_LEGEND], texts[:MAX_LEGEND], loc="best", title=title, ncols=columns)
+    legend.set_in_layout(False)
+    axes.grid()
 
 
 def label(text: str, limit: int = MAX_LABEL) -> str:

@@ -1,0 +1,60 @@
+"""``pie-h2 export``."""
+
+from __future__ import annotations
+
+import click
+
+from pie_h2.cli import common, display, sources
+from pie_h2.cli.terminal import table
+from pie_h2.results.summary import Report, rounded
+
+
+@click.command("export")
+@click.argument("path", metavar="RESULT.h5|FILE", type=common.PATH)
+@click.option("-o", "--output", type=common.PATH, help="A .mat, .npz or .csv file.  [default: NAME.mat]")
+@click.option("--order", type=int, help="States of the controller.  [default: the fewest within 1%]")
+@click.option("--dt", type=float, help="Sample the plant and the controller with this step.")
+@common.overriding
+@common.reporting
+def command(
+    path: str, output: str | None, order: int | None, dt: float | None, overrides: dict[str, str]
+) -> None:
+    """Write the gains on a grid, a finite model of the plant, and a small output-feedback controller.
+
+    The controller is u = C xc + D y. From a problem file, only the plant is written.
+    """
+    from pie_h2.results import export_files, files, formats
+    from pie_h2.results.export import prepare
+
+    terminal, (source, problem) = common.terminal(), sources.load(path, overrides)
+    output = f"{files.safe_stem(problem.name)}.mat" if output is None else output
+    formats.suffix(output, export_files.SUFFIXES)
+    files.check_writable(output, path)
+    if source is not problem:
+        order = common.option(problem, "order")
+    with terminal.progress() as progress:
+        export = prepare(source, order, common.option(problem, "dt"), progress)
+        export_files.write(export, output)
+    for note in export.notes:
+        terminal.error(f"warning: {note}")
+    report = export.report() | {"output": output}
+    terminal.finish(report, display.paragraphs(problem.name, table((), _rows(report)), f"Wrote {output}"))
+
+
+def _rows(report: Report) -> list[tuple[str, str]]:
+    rows = [
+        ("gains", " and ".join(report["gains"]) or "none"),
+        ("time", f"discrete, dt = {report['dt']:g}" if report["dt"] else "continuous"),
+        ("plant", f"order {report['plant']['order']}"),
+    ]
+    if controller := report["controller"]:
+        norm = f"{display.NORMS[controller['norm']]} norm of the loop"
+        rows += [
+            ("controller", f"order {controller['order']} ({controller['method']})"),
+            (norm, f"{rounded(controller['achieved'])} on this plant model, not certified"),
+            (
+                "before reduction",
+                f"{rounded(controller['full_achieved'])} at order {controller['full_order']}",
+            ),
+        ]
+    return rows

@@ -1,0 +1,119 @@
+"""``pie-h2 simulate``."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import click
+
+from pie_h2.cli import common, display, sources
+from pie_h2.cli.terminal import table
+from pie_h2.results.summary import rounded, rounded_up
+
+if TYPE_CHECKING:
+    from pie_h2.results.simulation import Run, Simulation
+
+DIGITS = 6
+
+
+def _assignments(ctx: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> dict[str, str]:
+    given: dict[str, str] = {}
+    for text in texts:
+        name, _, expression = (part.strip() for part in text.partition("="))
+        if not (name and expression):
+            raise click.BadParameter(f"{text!r} is not of the form NAME=EXPR")
+        if given.setdefault(name, expression) != expression:
+            raise click.BadParameter(f"{name} is given twice")
+    return given
+
+
+@click.command("simulate")
+@click.argument("path", metavar="RESULT.h5|FILE", type=common.PATH)
+@click.option(
+    "--disturbance",
+    multiple=True,
+    metavar="NAME=EXPR",
+    callback=_assignments,
+    help="A disturbance, as an expression in t. May be repeated.",
+)
+@click.option(
+    "--initial",
+    multiple=True,
+    metavar="NAME=EXPR",
+    callback=_assignments,
+    help="An initial state, as an expression in s. May be repeated.",
+)
+@click.option("--impulse", is_flag=True, help="Use impulses, whatever inputs the file gives.")
+@click.option("--horizon", type=float, help="The last time.  [default: from the dynamics]")
+@click.option("--plot", type=common.PATH, help="Draw a picture: .png, .svg or .pdf.")
+@click.option("-o", "--output", type=common.PATH, help="Write the time series: .h5 or .csv.")
+@common.overriding
+@common.reporting
+def command(
+    path: str,
+    disturbance: dict[str, str],
+    initial: dict[str, str],
+    impulse: bool,
+    plot: str | None,
+    output: str | None,
+    overrides: dict[str, str],
+    horizon: float | None,
+) -> None:
+    """Simulate the open loop and, for a result, the closed loop and the estimation error.
+
+    Unless the file or a flag gives other inputs, each disturbance in turn has a unit impulse.
+    """
+    from pie_h2.results import figures, files, formats, plots, series
+    from pie_h2.results.simulation import simulate
+
+    terminal, (source, problem) = common.terminal(), sources.load(path, overrides)
+    plot, horizon = common.option(problem, "plot"), common.option(problem, "horizon")
+    impulse = impulse or (common.option(problem, "impulse") and not (disturbance or initial))
+    if plot is not None:
+        figures.check(plot, path)
+    if output is not None:
+        formats.suffix(output, series.SUFFIXES)
+        files.check_writable(output, path)
+        sources.spare_result(output)
+    with terminal.progress() as progress:
+        simulation = simulate(source, disturbance, initial, horizon, impulse, progress)
+        if output is not None:
+            series.write(simulation, output)
+        if plot is not None:
+            plots.draw(simulation, plot)
+    for note in simulation.notes:
+        terminal.error(f"warning: {note}")
+    written = "\n".join(f"Wrote {name}" for name in (output, plot) if name)
+    report = simulation.report() | {"output": output, "plot": plot}
+    terminal.finish(report, display.paragraphs(*_text(simulation), written))
+
+
+def _text(simulation: Simulation) -> tuple[str, str]:
+    from pie_h2.results.simulation import TITLES
+
+    columns = [_column(run, simulation) for run in simulation.runs.values()]
+    rows = [[name, *(column[name] for column in columns)] for name in columns[0]]
+    header = ["", *(TITLES[name] for name in simulation.runs)]
+    figures = (
+        table(header, [row for row in rows if set(row[1:]) != {"-"}]) if simulation.problem.names.z else ""
+    )
+    return f"{simulation.problem.name}: {', then '.join(simulation.experiments)}", figures
+
+
+def _column(run: Run, simulation: Simulation) -> dict[str, str]:
+    response, bound = run.response, run.bound
+    kind = display.NORMS[next((part.norm for part in simulation.parts.values()), "h2")]
+    return {
+        "simulated to t": rounded(run.t[-1]),
+        "norm of w to then": _norm(response.w_norm if simulation.disturbances else None),
+        "norm of z to then": _norm(response.z_norm),
+        "norm of z, all time": _norm(None if simulation.impulses else response.z_norm_total),
+        "impulse norm of z, all time": _norm(run.impulse_norm),
+        f"achieved ({kind})": _norm(bound.achieved if bound else None),
+        f"gamma ({kind})": rounded_up(bound.gamma if bound else None, DIGITS),
+    }
+
+
+def _norm(value: float | None) -> str:
+    return "infinite" if value == math.inf else rounded(value, DIGITS)

@@ -1,0 +1,199 @@
+"""The response of a GPDE in time: exact for a spectral model, which grows until the response settles."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+import scipy.linalg
+
+from pie_h2.errors import InputError
+from pie_h2.operators import legendre
+from pie_h2.operators.legendre import Array
+from pie_h2.pie.normal import normal
+from pie_h2.problem.gpde import GPDE, Layout
+from pie_h2.spectral import horizon as horizons
+from pie_h2.spectral.flow import flows, total_energy
+from pie_h2.spectral.forcing import TERMS, Disturbance, Pieces, pieces
+from pie_h2.spectral.model import Model, discretize
+
+MODES = (12, 16, 24, 32, 48, 64, 96, 128)
+
+MAX_STATES = 400
+"""Beyond this a resolution takes seconds. The first two are tried whatever their size."""
+
+STEPS = (1000, 2000, 4000, 8000)
+"""Samples in time. More are taken only to draw a fast disturbance: accuracy does not depend on them."""
+
+SETTLED = 1e-7
+"""Relative change from one resolution to the next at which refining stops."""
+
+
+@dataclass(frozen=True, eq=False)
+class Stimulus:
+    """Initial ODE states v, initial polynomials ``x[PDE state, coefficient]``, and disturbances in time."""
+
+    v: Array
+    x: Array
+    w: Disturbance | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """Time series with axes (experiment, time, ...). There is one experiment, or one for each impulse."""
+
+    t: Array
+    w: Array
+    z: Array
+    y: Array
+    v: Array
+    x: Array
+    """(experiment, time, watched PDE state, coefficient)."""
+    z_norm: float
+    """The root of the energy of z up to the last time, summed over the experiments."""
+    w_norm: float
+    z_norm_total: float | None
+    """The same for all time, which is known unless a disturbance goes on acting."""
+    modes: int
+    figure_change: float = 0.0
+    """Relative change of the norms of z since the resolution before."""
+    series_change: float = 0.0
+    """The same for the time series, in the mean square."""
+
+
+def duration(loop: GPDE, stimulus: Stimulus | None) -> float:
+    """How long the response is worth watching, or zero if the loop has no time scale."""
+    model = discretize(loop, MODES[0])
+    starts = _starts(model, stimulus)
+    if stimulus and stimulus.w:
+        # What a steady push leaves behind is mostly in the slow modes, however the push is shaped.
+        pushes = model.B[:, : loop.layout.w]
+        starts = np.hstack([starts, pushes, np.linalg.lstsq(model.A, pushes)[0]])
+    return horizons.duration(model.A, starts)
+
+
+def respond(loop: GPDE, stimulus: Stimulus | None, horizon: float, watched: Sequence[int]) -> Response:
+    """The response with u = 0; with no stimulus, to a unit impulse in each disturbance in turn.
+
+    It holds the PDE states ``watched``, and ends before the horizon if it would grow out of all bounds.
+    """
+
+    @cache
+    def forcing(end: float) -> tuple[int, Pieces | None]:
+        return _forcing(stimulus.w, end) if stimulus and stimulus.w else (STEPS[0], None)
+
+    coarse: Response | None = None
+    for modes in resolutions(loop.layout):
+        model = discretize(loop, modes)
+        model = replace(model, shapes=model.shapes[list(watched)])
+        end = horizons.safe(model.A, horizon)
+        with np.errstate(all="ignore"):
+            fine = _integrate(model, modes, stimulus, end, *forcing(end))
+        if not (math.isfinite(fine.z_norm) and np.isfinite(fine.v).all() and np.isfinite(fine.x).all()):
+            raise InputError("the response is too large for floating point", "Give smaller inputs.")
+        coarse = fine if coarse is None else _compared(fine, coarse)
+        if modes > MODES[0] and max(coarse.figure_change, coarse.series_change) <= SETTLED:
+            break
+    assert coarse is not None
+    return coarse
+
+
+def resolutions(layout: Layout) -> Iterator[int]:
+    """Rising counts of modes, as far as they are affordable. An ODE needs just one."""
+    for index, modes in enumerate(MODES if layout.orders else MODES[:1]):
+        if index < 2 or layout.ode + modes * len(layout.orders) <= MAX_STATES:
+            yield modes
+
+
+def feedthrough(plant: GPDE) -> np.ndarray:
+    """Which disturbances truly reach which entries of z at once: a table [z, w]."""
+    return normal(plant).z.P[:, plant.layout.column["w"]] != 0
+
+
+def _forcing(disturbance: Disturbance, end: float) -> tuple[int, Pieces]:
+    """The count of steps and their pieces. Where most steps must be halved, the samples would alias."""
+    for count in STEPS:
+        found = pieces(disturbance, end / count, count)
+        if len(np.unique(found.steps[found.halvings > 0])) < count / 4:
+            break
+    return count, found
+
+
+def _starts(model: Model, stimulus: Stimulus | None) -> Array:
+    return model.project(stimulus.v, stimulus.x)[:, None] if stimulus else model.B[:, : model.layout.w]
+
+
+def _integrate(
+    model: Model, modes: int, stimulus: Stimulus | None, end: float, count: int, forcing: Pieces | None
+) -> Response:
+    layout, starts = model.layout, _starts(model, stimulus)
+    t = np.linspace(0, end, count + 1)
+    if stimulus and stimulus.w and forcing:
+        q, energy = _forced(model, starts[:, 0], end / count, count, forcing)
+        w, w_norm, total = stimulus.w(t)[None], math.sqrt(forcing.energy * end / count), None
+    else:
+        q, energy = _free(model, starts, end / count, count)
+        w, w_norm = np.zeros((len(q), len(t), layout.w)), 0.0
+        total = math.sqrt(total_energy(model.A, starts, model.C[: layout.z]))
+    known = np.concatenate([q, w], axis=-1)
+    z, y = np.split(known @ np.hstack([model.C, model.D[:, : layout.w]]).T, [layout.z], axis=-1)
+    x = np.tensordot(known, model.shapes[..., : known.shape[-1]], axes=(-1, -1))
+    return Response(t, w, z, y, q[..., : layout.ode], x, math.sqrt(max(energy, 0)), w_norm, total, modes)
+
+
+def _free(model: Model, starts: Array, step: float, count: int) -> tuple[Array, float]:
+    (flow,) = flows(model.A, model.C[: model.layout.z], step)
+    q = np.empty((count + 1, *starts.T.shape))
+    q[0] = starts.T
+    for index in range(count):
+        q[index + 1] = q[index] + q[index] @ flow.change.T
+    return q.swapaxes(0, 1), float(np.sum(q[:-1] * (q[:-1] @ flow.gramian)))
+
+
+def _forced(model: Model, start: Array, step: float, count: int, forcing: Pieces) -> tuple[Array, float]:
+    """On each piece the disturbance is the output of a chain of integrators, which joins the state."""
+    layout, order = model.layout, len(start)
+    A = scipy.linalg.block_diag(model.A, np.eye(TERMS * layout.w, k=layout.w) / step)
+    A[:order, order : order + layout.w] = model.B[:, : layout.w]
+    C = legendre.resize(np.hstack([model.C, model.D[:, : layout.w]])[: layout.z], len(A))
+    ladder = [np.vstack([flow.gramian, flow.change[:order]]) for flow in flows(A, C, step, forcing.depth)]
+    q, state, energy = np.empty((count + 1, order)), legendre.resize(start, len(A)), 0.0
+    q[0] = start
+    for index, halvings, derivatives in zip(
+        forcing.steps, forcing.halvings, forcing.derivatives, strict=True
+    ):
+        state[order:] = derivatives.ravel()
+        image = ladder[halvings] @ state
+        energy += float(state @ image[: len(A)])
+        state[:order] += image[len(A) :]
+        q[index + 1] = state[:order]
+    return q[None], energy
+
+
+def _compared(fine: Response, coarse: Response) -> Response:
+    """The fine response, with how far it is from the coarse one."""
+    if not np.array_equal(fine.t, coarse.t):
+        return replace(fine, figure_change=math.inf, series_change=math.inf)
+    figures = [(fine.z_norm, coarse.z_norm), (fine.z_norm_total or 0.0, coarse.z_norm_total or 0.0)]
+    # An output that the inputs never reach is rounding noise, and would never settle.
+    noise = SETTLED * max(_size(fine.x), _size(fine.v))
+    series = [
+        _size(legendre.add(new, -old)) / (max(_size(new), noise) or 1.0)
+        for new, old in ((fine.z, coarse.z), (fine.y, coarse.y), (fine.v, coarse.v), (fine.x, coarse.x))
+    ]
+    change = max(_distance(new, old, noise * math.sqrt(fine.t[1])) for new, old in figures)
+    return replace(fine, figure_change=change, series_change=max(series))
+
+
+def _size(series: Array) -> float:
+    """The first sample is left out: rough data, such as an impulse at the boundary, have no limit there."""
+    return float(np.linalg.norm(series[:, 1:]))
+
+
+def _distance(new: float, old: float, noise: float) -> float:
+    if new == old:
+        return 0.0
+    return abs(new - old) / max(new, old, noise) if math.isfinite(new + old) else math.inf
