@@ -23,7 +23,7 @@ MAX_BYTES = 1 << 30
 """Far above any real result. A damaged header may claim any size."""
 
 _HEAP_OBJECT = struct.Struct("<H6xQ")
-"""Index and size of an object in a global heap. Index 0 is the free space, whose size includes this header."""
+"""Index and size of an object in a global heap. Index 0 is the free space, its header included."""
 
 Tree = dict[str, Any]
 """By path: a text, a list of texts, or a numeric array."""
@@ -52,7 +52,7 @@ def load(path: files.StrPath) -> Tree:
         _check_heaps(content)
         with h5py.File(io.BytesIO(content), "r") as file:
             _check_format(file.attrs, name)
-            return _datasets(file)
+            return _datasets(file, content)
     except InputError:
         raise
     except Exception as error:  # On damaged data h5py raises nearly every built-in kind.
@@ -104,13 +104,23 @@ def _check_format(attributes: Mapping[str, Any], name: str) -> None:
         raise InputError(cause, "Upgrade pie-h2.", name)
 
 
-def _datasets(file: h5py.File) -> Tree:
+def _datasets(file: h5py.File, content: bytes) -> Tree:
     found: dict[str, Any] = {}
     file.visititems(found.__setitem__)  # This follows no soft or external link.
     datasets = {name: node for name, node in found.items() if isinstance(node, h5py.Dataset)}
-    if sum(dataset.nbytes for dataset in datasets.values() if dataset.shape is not None) > MAX_BYTES:
+    if (
+        sum(_claimed_bytes(dataset, content) for dataset in datasets.values() if dataset.shape is not None)
+        > MAX_BYTES
+    ):
         raise ValueError("its datasets are too large")
     return {name: value for name, dataset in datasets.items() if (value := _value(dataset)) is not None}
+
+
+def _claimed_bytes(dataset: h5py.Dataset, content: bytes) -> int:
+    """What HDF5 would allocate. A text is stored as four 32-bit words, of which the first is its length."""
+    if h5py.check_vlen_dtype(dataset.dtype) and (offset := dataset.id.get_offset()) is not None:
+        return int(np.frombuffer(content, "<u4", 4 * dataset.size, offset)[::4].sum(dtype=np.int64))
+    return int(dataset.nbytes)
 
 
 def _value(dataset: h5py.Dataset) -> Any:
