@@ -8,7 +8,7 @@ from pie_h2.lpi.expression import Expression, Linear, sym
 from pie_h2.lpi.program import Program
 from pie_h2.operators.pi import PIOperator
 from pie_h2.pie.loops import inputs, with_inputs
-from pie_h2.pie.normal import by_parts
+from pie_h2.pie.normal import by_parts, solve_conditions
 from pie_h2.problem.gpde import GPDE
 
 
@@ -23,7 +23,7 @@ def impulse_cost(lpi: Program, plant: GPDE, P: Expression) -> tuple[Linear, GPDE
     An impulse inside the domain starts the state at B, which costs trace(B* P B). One at the boundary starts it
     at a distribution. There w stays in the inequality with the supply 2 w l(x), for a free functional l. By
     Parseval the squared norm is then bounded by the jump of l(x), which is the coefficient of w in its rate,
-    provided that this rate holds no boundary value.
+    provided that the rest of this rate has no direct response to w.
     """
     layout, rough = plant.layout, at_boundary(plant)
     W = inputs(plant, "w")
@@ -41,6 +41,22 @@ def impulse_cost(lpi: Program, plant: GPDE, P: Expression) -> tuple[Linear, GPDE
     for index, column in enumerate(layout.column["w"]):
         half = lpi.matrix(plant.w.rows([index]), moments @ plant.T)
         weights = lpi.vector(np.r_[half.terms[0].variables, lpi.scalars(layout.conditions)])
-        lpi.require_zero(rates[:, layout.column["e"]].T @ weights)
+        lpi.require_zero(rates[:, _undamped_traces(plant, column)].T @ weights)
         cost, supply = cost + rates[:, [column]].T @ weights, supply + sym(half)
     return cost, plant, supply
+
+
+def _undamped_traces(plant: GPDE, column: int) -> list[int]:
+    """The columns of the traces whose response to an input may not fall off at high frequency.
+
+    If all states have one order, a trace of lower order than the one that the input sets does fall off.
+    """
+    layout = plant.layout
+    pivots, operations = solve_conditions(plant)
+    solved, orders = (
+        operations @ plant.conditions.P,
+        np.array([layout.traces[pivot].order for pivot in pivots]),
+    )
+    limits = [*orders[solved[:, column] != 0], *(1 + orders[solved[:, layout.column["u"]].any(axis=1)])]
+    least = min(limits, default=0) if len(set(layout.orders) - {0}) == 1 else 0
+    return [at for at, trace in zip(layout.column["e"], layout.traces, strict=True) if trace.order >= least]

@@ -61,3 +61,8 @@ class Stability:
     solver: str | None = None
     seconds: float = 0.0
     message: str = ""
+
+
+def labelled(progress: Progress | None, label: str) -> Progress:
+    """A receiver that puts a label before each line, and drops the line if no one listens."""
+    return lambda line: progress(f"{label}: {line}") if progress else None

@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from pie_h2.operators.pi import PIOperator, Space
-from pie_h2.pie.loops import channel, inputs, observer_error, state_feedback
-from pie_h2.pie.normal import cancel, normal
+from pie_h2.operators.pi import PIOperator
+from pie_h2.pie.loops import channel, inputs, observer_error, state_feedback, with_feedback, with_injection
+from pie_h2.pie.normal import normal
 from pie_h2.pie.scaling import Scaling
 from pie_h2.problem.gpde import GPDE
 
@@ -47,9 +47,7 @@ class Task:
     @cached_property
     def plant(self) -> GPDE:
         """The plant under the direct part, which has no cross terms left."""
-        plant = self._normal
-        change = self.direct @ plant.y if self.estimator else inputs(plant, "u") @ self.direct
-        return normal(GPDE(plant.layout, cancel(plant.operator, -change)))
+        return normal((with_injection if self.estimator else with_feedback)(self._normal, self.direct))
 
     def gain(self, scaled: PIOperator, units: Scaling) -> PIOperator:
         """K or L, from a state feedback for ``plant`` in these units (for its dual, if this is the estimator)."""
@@ -70,10 +68,6 @@ class Task:
         """The units of a loop, with units for u or y in which the weight has columns of length 1."""
         sizes = np.linalg.norm(self.weight, axis=0)
         return replace(units, y=sizes * units.w) if self.estimator else replace(units, u=units.z / sizes)
-
-    @property
-    def channels(self) -> Space:
-        return Space(self.weight.shape[1])
 
     def _is_output(self, row: int) -> bool:
         return row in self._normal.layout.row["z"] or row in self._normal.layout.row["y"]

@@ -12,6 +12,8 @@ from pie_h2.design.impulse import impulse_cost
 from pie_h2.lpi.expression import Expression, square, sym
 from pie_h2.lpi.program import Basis, Program
 from pie_h2.operators.graph import components
+from pie_h2.operators.pi import PIOperator, Space
+from pie_h2.pie.loops import channel, inputs
 from pie_h2.problem.gpde import GPDE
 
 
@@ -52,7 +54,10 @@ def h2_upper(plant: GPDE, basis: Basis) -> Program:
 
 
 def h2_lower(plant: GPDE, basis: Basis) -> Program:
-    """No stabilizing u brings the squared H2 norm below minus the cost. P may have any sign."""
+    """No stabilizing u brings the squared H2 norm below minus the cost. P may have any sign.
+
+    If the plant has an output y, its energy is proved to come on top of that.
+    """
     lpi, P = storage(plant, basis)
     cost, plant, supply = impulse_cost(lpi, plant, P)
     T, A = plant.T, plant.A
@@ -69,3 +74,40 @@ def hinf_upper(plant: GPDE, basis: Basis) -> Program:
     lpi.require(sym(T.H @ P @ A) + square(plant.z) - square(plant.w, bound[0]) <= 0, on=plant)
     lpi.minimize(lpi.vector(bound))
     return lpi
+
+
+def observer(plant: GPDE, basis: Basis) -> tuple[Program, Expression, Expression]:
+    """A new program with P, and Z = P L for a gain L on the output y."""
+    lpi, P = storage(plant, basis)
+    Z = lpi.unknowns["Z"] = lpi.matrix(lpi.moments(basis.kernel), PIOperator.identity(Space(plant.layout.y)))
+    return lpi, P, Z
+
+
+def h2_estimator(plant: GPDE, basis: Basis) -> Program:
+    """The paper's estimator: with L = P^-1 Z the squared H2 norm of the error is at most the cost."""
+    lpi, P, Z = observer(plant, basis)
+    layout, free = plant.layout, channel(plant, "z", "y")
+    T, A = free.T, free.A
+    lpi.require(sym(T.H @ (P @ A + Z @ free.y)) + square(free.z) <= 0, on=free)
+
+    B, D = (inputs(plant, "w").rows(*rows) for rows in ((layout.row["v"], layout.states), (layout.row["y"],)))
+    both = PIOperator.identity(Space(layout.ode + layout.w, len(layout.orders)))
+    x, w = both.rows(layout.column["v"], layout.states), both.rows(layout.column["w"])
+    W = lpi.symmetric(PIOperator.identity(Space(layout.w)))
+    lpi.require(x.H @ P @ x + sym(x.H @ (P @ B + Z @ D) @ w) + w.H @ W @ w >= 0)
+    lpi.minimize(W.trace())
+    return lpi
+
+
+def hinf_estimator(plant: GPDE, basis: Basis) -> Program:
+    """With L = P^-1 Z the squared H-infinity norm of the error is at most the cost."""
+    lpi, P, Z = observer(plant, basis)
+    T, A, bound = plant.T, plant.A, lpi.scalars(1)
+    lpi.require(P >= 0)
+    lpi.require(sym(T.H @ (P @ A + Z @ plant.y)) + square(plant.z) - square(plant.w, bound[0]) <= 0, on=plant)
+    lpi.minimize(lpi.vector(bound))
+    return lpi
+
+
+UPPER = {"h2": h2_upper, "hinf": hinf_upper}
+ESTIMATOR = {"h2": h2_estimator, "hinf": hinf_estimator}

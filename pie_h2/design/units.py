@@ -6,6 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from pie_h2.design.subjects import Subject
+from pie_h2.design.task import Task
 from pie_h2.operators.legendre import Array
 from pie_h2.pie.loops import channel
 from pie_h2.pie.normal import normal
@@ -31,7 +33,7 @@ def response_units(loop: GPDE, norm: str, transposed: bool) -> Scaling:
     background = _energies(model, gramian(finite._replace(B=smooth)))
     energies = driven / (driven.sum() or 1.0) + BACKGROUND * background / (background.sum() or 1.0)
     sizes = np.sqrt(np.where(energies > 0, energies, 1.0) * (driven.sum() or 1.0))
-    size = NORMS[norm](finite) or 1.0
+    size = max(NORMS[norm](finite), np.sqrt(BACKGROUND**2 * np.sum(sizes**2)))
 
     # In the slower time an impulse is larger, by the same factor in the energies and in the H2 norm.
     sizes, size = sizes / np.sqrt(slowdown), size / np.sqrt(slowdown if norm == "h2" else 1.0)
@@ -48,3 +50,15 @@ def _energies(model: Model, X: Array) -> Array:
     return np.abs(
         np.r_[np.diag(X)[:ode], np.sum(np.tensordot(X[ode:, ode:], shapes, axes=1) * shapes, axis=(0, 2))]
     )
+
+
+def open_units(plant: GPDE, transposed: bool, subject: Subject) -> Scaling:
+    """Units for the lower bound on a plant: those of its loop under the subject's gain."""
+    layout, gain = plant.layout, subject.L if transposed else subject.K
+    if gain is None:
+        return response_units(plant, "h2", transposed)
+    problem = subject.problem
+    task = Task(problem.gpde, transposed)
+    operator = gain.injection(problem) if transposed else gain.feedback(problem)
+    units = task.with_channels(response_units(task.loop(operator), "h2", transposed))
+    return units if transposed else replace(units, y=np.full(layout.y, units.z))

@@ -56,9 +56,9 @@ def counts(signals: Signals, bases: Sequence[int], degrees: np.ndarray) -> list[
     for kernel, degree in zip(signals.remainders, degrees[len(signals.levels) :], strict=True):
         reach = np.where(kernel.any(axis=(1, 2)) & (degree >= 0), degree + sum(kernel.shape[1:]) - 1, -1)
         needed[signals.lowest] = np.maximum(needed[signals.lowest], reach)
-    result = [1 + base + depth for base, depth in zip(bases, signals.depths, strict=True)]
+    result = [1 + max(base + depth, -base) for base, depth in zip(bases, signals.depths, strict=True)]
     for (state, level), degree in zip(signals.levels, needed, strict=True):
-        result[state] = max(result[state], 1, 1 + int(degree) + bases[state] - level)
+        result[state] = max(result[state], 1 + int(degree) + bases[state] - level)
     return result
 
 
@@ -108,7 +108,16 @@ def _unconstrained(signals: Signals, bases: Sequence[int], sizes: Sequence[int],
     slopes = legendre.resize(legendre.derivative(tests), length)
     for state, base in enumerate(bases):
         start = signals.index[Jet(state, base)]
-        polys = np.array([new() for _ in range(sizes[state])]).T
+        polys = np.array([new() if degree >= -base else 0 * units[0] for degree in range(sizes[state])]).T
+        # Below level 0 the first moments give way to spikes of x at 0, which a slack may be unable to hold.
+        # Such a spike adds a constant to one level and the integrals of that constant to those below.
+        for index in range(start, start - base):
+            spike, shape = new(arguments + 2 * index), np.ones(1)
+            for below in range(index, start, -1):
+                traces[below, 1] += legendre.at_end(shape, 1) * spike
+                shape = legendre.antiderivative(shape)
+            traces[start, 1] += legendre.at_end(shape, 1) * spike
+            polys += np.outer(spike, legendre.resize(shape, sizes[state]))
         moments[start] = legendre.resize(polys, length).T
         for index in reversed(range(signals.lowest[state], start)):
             polys = legendre.antiderivative(polys)
@@ -120,7 +129,7 @@ def _unconstrained(signals: Signals, bases: Sequence[int], sizes: Sequence[int],
         for index in range(start, signals.index[Jet(state, layout.orders[state])]):
             moments[index + 1] = -slopes @ moments[index]
             for end in (0, 1) if signals.levels[index].order >= 0 else (1,):
-                traces[index, end] = new(arguments + 2 * index + end)
+                traces[index, end] += new(arguments + 2 * index + end)
                 moments[index + 1] += (2 * end - 1) * np.outer(
                     legendre.at_end(tests, end), traces[index, end]
                 )

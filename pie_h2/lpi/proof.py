@@ -15,11 +15,13 @@ from pie_h2.lpi.sdp import LMI, SDP, pack, unpack
 from pie_h2.operators.legendre import Array
 from pie_h2.operators.pi import PIOperator
 
-MARGINS = (3e-8, 1e-6, 3e-5)
-"""The least eigenvalue asked of each Gram matrix, raised until the check passes. The cost is near 1."""
+RETRY = 20.0
+"""If the check fails, the margin is raised once by this factor."""
 
-ACCURACY = 0.3
-"""The solver's tolerance as a share of the margin."""
+ACCURACY = 0.1
+"""The solver's tolerance as a share of the margin, up to ``LOOSEST``."""
+
+LOOSEST = 1e-5
 
 TRACE_WEIGHT = 1e-2
 """This share of the margin, times the traces, joins the cost. Without it, terms that are free run off to infinity."""
@@ -51,19 +53,22 @@ class Proof:
         return {path: np.asarray(array, dtype=float) for path, array in arrays.items()}
 
 
-def prove(program: Program, sdp: SDP, faces: tuple[Face, ...], solver: str, deadline: float) -> Proof:
-    """Solve with a margin, project onto the equalities, and check."""
+def prove(
+    program: Program, sdp: SDP, faces: tuple[Face, ...], solver: str, least: float, deadline: float
+) -> Proof:
+    """Solve with each Gram matrix above a margin of ``least``, project onto the equalities, and check."""
     from pie_h2.lpi.solvers import solve
 
     lmi, directions = sdp.reduce()
     identities = [pack(np.eye(block.size)) for block in sdp.blocks]
     trace = sum(identity @ matrix for identity, matrix in zip(identities, lmi.matrices, strict=True))
-    for margin in MARGINS:
+    for margin in (least, RETRY * least):
         offsets = [
             offset - margin * identity for offset, identity in zip(lmi.offsets, identities, strict=True)
         ]
         strict = LMI(lmi.cost + TRACE_WEIGHT * margin * trace, offsets, lmi.matrices)
-        variables = sdp.project(sdp.origin + directions @ solve(strict, solver, ACCURACY * margin, deadline))
+        point = solve(strict, solver, min(ACCURACY * margin, LOOSEST), deadline)
+        variables = sdp.project(sdp.origin + directions @ point)
         try:
             return Proof(
                 program, faces, variables, check.grams(sdp, variables), check.proved_cost(sdp, variables)

@@ -24,15 +24,15 @@ def solve(P: PIOperator, Z: PIOperator) -> tuple[PIOperator, float]:
     space, k = P.source, 0.0 * Z
     inverse = np.zeros((0, 0))
     for size in SIZES:
-        basis = _basis(space, size)
-        matrix, right, start = ((basis.H @ side).P for side in (P @ basis, Z, k))
+        vectors = basis(space, size)
+        matrix, right, start = ((vectors.H @ side).P for side in (P @ vectors, Z, k))
         preconditioner = np.diag(1 / np.diag(matrix))
         preconditioner[: len(inverse), : len(inverse)] = inverse
         columns = [
             cg(matrix, b, x0=x, rtol=RESIDUAL / 100, M=preconditioner)[0]
             for b, x in zip(right.T, start.T, strict=True)
         ]
-        k = basis @ PIOperator.matrix(np.transpose(columns))
+        k = vectors @ PIOperator.matrix(np.transpose(columns))
         residual = _norm(P @ k - Z) / (_norm(Z) or 1.0)
         if residual <= RESIDUAL:
             break
@@ -40,7 +40,7 @@ def solve(P: PIOperator, Z: PIOperator) -> tuple[PIOperator, float]:
     return k, residual
 
 
-def _basis(space: Space, size: int) -> PIOperator:
+def basis(space: Space, size: int) -> PIOperator:
     """Orthonormal vectors of the space: the finite ones, then the polynomials by rising degree."""
     units = np.eye(space.finite + space.functions * size)
     Q2: Array = units[space.finite :].reshape(size, space.functions, len(units)).transpose(1, 2, 0)

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from pie_h2.operators.pi import PIOperator
+from pie_h2.pie.normal import cancel
 from pie_h2.problem.gpde import GPDE, Layout
 
 
@@ -42,12 +43,12 @@ def channel(plant: GPDE, *kept: str) -> GPDE:
 
 def with_feedback(plant: GPDE, K: PIOperator) -> GPDE:
     """The plant with K x added to u."""
-    return GPDE(plant.layout, plant.operator + inputs(plant, "u") @ K)
+    return GPDE(plant.layout, cancel(plant.operator, inputs(plant, "u") @ -K))
 
 
 def with_injection(plant: GPDE, L: PIOperator) -> GPDE:
     """The plant with L y added to its equations."""
-    return GPDE(plant.layout, plant.operator + L @ plant.y)
+    return GPDE(plant.layout, cancel(plant.operator, -L @ plant.y))
 
 
 def state_feedback(plant: GPDE, K: PIOperator) -> GPDE:

@@ -12,9 +12,9 @@ from pie_h2.problem.gpde import GPDE, Jet, Layout, Trace
 
 def by_parts(operator: PIOperator, layout: Layout) -> PIOperator:
     """The same operator on the argument of a GPDE, with integrals of x alone, not of its derivatives."""
-    size = sum(operator.R1.shape[2:]) + sum(operator.R2.shape[2:])
+    size = max(sum(operator.volterra.shape[2:]), operator.Q2.shape[-1], operator.R0.shape[-1])
     P, Q1, whole, volterra = operator.P.copy(), operator.Q1.copy(), operator.R2.copy(), operator.volterra
-    Q2, R0 = (legendre.add(part, np.zeros((0, 0, size))) for part in (operator.Q2, operator.R0))
+    Q2, R0 = (legendre.resize(part, size).copy() for part in (operator.Q2, operator.R0))
     for index, (state, order) in reversed(list(enumerate(layout.jets))):
         if order == 0:
             break

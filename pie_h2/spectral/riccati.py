@@ -25,11 +25,11 @@ def closed(system: System, K: Array) -> System:
     return System(A + B[:, w:] @ K, B[:, :w], C + D[:, w:] @ K, D[:, :w])
 
 
-def h2_gain(system: System, w: int, weight: float = 0.0) -> Array:
-    """The gain of least H2 norm, with ``weight`` times the squared state added to the squared output."""
+def h2_gain(system: System, w: int) -> Array:
+    """The gain of least H2 norm."""
     A, B, C, D = system
     for extra in WEIGHTS:
-        Q = C.T @ C + max(weight, extra) * np.eye(len(A))
+        Q = C.T @ C + extra * np.eye(len(A))
         if (solution := _riccati(A, B[:, w:], Q, D[:, w:].T @ D[:, w:], C.T @ D[:, w:])) is not None:
             return solution[1]
     raise NoCertificate("the Riccati equation of the spectral model has no stabilizing solution")
@@ -48,14 +48,19 @@ def hinf_gain(system: System, w: int, level: float) -> Array | None:
     return K if np.linalg.eigvalsh(X)[0] > -1e-7 * np.abs(X).max() and _stable(A + B[:, w:] @ K) else None
 
 
-def hinf_optimum(system: System, w: int) -> float:
-    """The least H-infinity norm under state feedback."""
-    high = hinf_norm(closed(system, h2_gain(system, w))) * (1 + BISECTION)
+def hinf_design(system: System, w: int, slack: float) -> tuple[Array, float]:
+    """The central gain for a level this share above the least H-infinity norm, and that least norm."""
+    K = h2_gain(system, w)
+    high = hinf_norm(closed(system, K)) * (1 + BISECTION)
     low = high * 1e-6
     while high > low * (1 + BISECTION):
         level = np.sqrt(low * high) if low > high / 10 else high / 3
-        low, high = (level, high) if hinf_gain(system, w, level) is None else (low, level)
-    return float(high)
+        if (better := hinf_gain(system, w, level)) is None:
+            low = level
+        else:
+            high, K = level, better
+    relaxed = hinf_gain(system, w, high * (1 + slack)) if high else None
+    return (K if relaxed is None else relaxed), float(high)
 
 
 def _riccati(A: Array, B: Array, Q: Array, R: Array, S: Array) -> tuple[Array, Array] | None:

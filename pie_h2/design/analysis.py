@@ -1,0 +1,43 @@
+"""The open-loop norm from w to z."""
+
+from __future__ import annotations
+
+from pie_h2.design import diagnosis
+from pie_h2.design.degrees import Ladder, require_fits
+from pie_h2.design.outcome import Bound, Progress, labelled
+from pie_h2.design.prover import Prover
+from pie_h2.design.search import Candidate, Search
+from pie_h2.design.subjects import Subject
+from pie_h2.errors import InputError, NoCertificate
+from pie_h2.problem.model import Problem
+from pie_h2.settings import Settings
+
+
+def require_channel(problem: Problem) -> None:
+    """A norm needs an input and an output."""
+    layout = problem.gpde.layout
+    for count, what, key in (
+        (layout.w, "disturbance", "disturbances"),
+        (layout.z, "regulated output", "regulated"),
+    ):
+        if not count:
+            remedy = f"Add one under `{key}`, or run `pie-h2 stability`."
+            raise InputError(f"the problem has no {what}, so it has no norm", remedy, problem.file)
+
+
+def norm(problem: Problem, settings: Settings, progress: Progress | None = None) -> Bound:
+    """A certified bracket on the norm with u = 0."""
+    require_channel(problem)
+    require_fits(problem.gpde.layout, settings)
+    prover, candidate = Prover(settings), Candidate(Subject(problem), settings.norm)
+    try:
+        diagnosis.require_well_posed(problem)
+        diagnosis.require_stable(problem.gpde)
+        if settings.norm == "h2":
+            diagnosis.require_no_feedthrough(problem)
+        search = Search(settings, prover, candidate.achieved.value, labelled(progress, "norm"))
+        return search.run(
+            lambda degree: iter([candidate]), Ladder(problem.gpde.layout, settings, prover.deadline)
+        )
+    except NoCertificate as fault:
+        return Bound("failed", seconds=prover.seconds, message=str(fault), norm=settings.norm)

@@ -1,0 +1,95 @@
+"""The degrees that a search tries, and what each costs."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+
+from pie_h2.errors import InputError
+from pie_h2.lpi.program import Basis
+from pie_h2.problem.gpde import GPDE, Layout
+from pie_h2.settings import Settings
+
+LADDER = (1, 2, 3, 5, 8, 11, 15, 20)
+
+CHEAP = 500
+"""An SDP with this many variables takes about a second. A search starts at degree 3, or as near as is cheap."""
+
+MAX_MEMORY = 8 * 2**30
+"""The largest SDP that is built, in bytes."""
+
+BYTES_PER_ENTRY = 190
+"""Peak memory over the number of variables times the squared order of P's finite part, as measured."""
+
+GROWTH = 2.5
+"""Time grows at most with this power of the number of variables, as measured."""
+
+
+def kernel_degree(degree: int) -> int:
+    """That of P in s and in theta: what a Gram matrix of features of this degree reaches in the paper."""
+    return 2 * degree + 2
+
+
+def gain_size(degree: int) -> int:
+    """The number of coefficients of a gain. P needs two more to absorb a gain in a boundary condition."""
+    return kernel_degree(degree) - 1
+
+
+def basis(plant: GPDE, degree: int, depths: tuple[int, ...]) -> Basis:
+    """The multipliers must be able to undo the coefficients of the derivatives, to make an energy of them."""
+    derivatives = plant.A.columns(functions=range(len(depths), len(plant.layout.jets)))
+    return Basis(
+        kernel_degree(degree),
+        max(2 + 2 * (degree // 5), (derivatives.R0.shape[-1] - 1) * any(depths)),
+        depths,
+    )
+
+
+def variables(layout: Layout, degree: int) -> int:
+    """The number of entries in P's part of finite rank, which is most of the SDP."""
+    order = layout.ode + len(layout.orders) * (kernel_degree(degree) + 1)
+    return order * (order + 1) // 2
+
+
+def memory(layout: Layout, degree: int) -> int:
+    return BYTES_PER_ENTRY * 2 * variables(layout, degree) ** 2
+
+
+def require_fits(layout: Layout, settings: Settings) -> None:
+    """Refuse, before anything is built, a problem whose first SDP is too large."""
+    degree = LADDER[0] if settings.degree is None else settings.degree
+    if (needed := memory(layout, degree)) > MAX_MEMORY:
+        raise InputError(
+            f"at degree {degree} the SDP would need about {needed / 2**30:.0f} GB, above the limit of "
+            f"{MAX_MEMORY // 2**30} GB",
+            "Lower --degree, or use fewer states, delays or pieces of the domain.",
+        )
+
+
+class Ladder:
+    """Rising degrees, for as long as the next one fits into the memory and the time that are left."""
+
+    def __init__(self, layout: Layout, settings: Settings, deadline: float) -> None:
+        self.layout, self.deadline = layout, deadline
+        first = max(d for d in LADDER if d == LADDER[0] or (d <= 3 and variables(layout, d) <= CHEAP))
+        self.degrees = [d for d in LADDER if d >= first] if settings.degree is None else [settings.degree]
+        self.end = "the degree is fixed" if settings.degree is not None else "the highest degree was reached"
+        """Why there was no further degree."""
+        if not layout.orders:
+            self.degrees, self.end = [settings.degree or 0], "an ODE has no degree to raise"
+
+    def __iter__(self) -> Iterator[int]:
+        pace = 0.0
+        for degree in self.degrees:
+            work, start = variables(self.layout, degree) ** GROWTH, time.monotonic()
+            if memory(self.layout, degree) > MAX_MEMORY:
+                self.end = "the next degree needs too much memory"
+                return
+            if start + pace * work > self.deadline:
+                self.end = "the time limit leaves no room for the next degree"
+                return
+            yield degree
+            pace = (time.monotonic() - start) / max(work, CHEAP**GROWTH)
+
+    def has_cheap_step_after(self, degree: int) -> bool:
+        return any(d > degree and variables(self.layout, d) <= CHEAP for d in self.degrees)

@@ -1,0 +1,136 @@
+"""From a theorem about a plant to a checked claim in the user's units, and back from a stored certificate."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from pie_h2.design import degrees
+from pie_h2.design.theorems import local_groups
+from pie_h2.errors import NoCertificate
+from pie_h2.lpi import faces
+from pie_h2.lpi.cone import Face
+from pie_h2.lpi.program import Basis, Program
+from pie_h2.lpi.proof import Proof, prove, recheck
+from pie_h2.operators.legendre import Array
+from pie_h2.pie.dual import dual
+from pie_h2.pie.normal import normal
+from pie_h2.pie.scaling import Scaling
+from pie_h2.problem.gpde import GPDE
+from pie_h2.settings import MAX_DEGREE, Settings
+
+Theorem = Callable[[GPDE, Basis], Program]
+
+MARGIN = 2e-3
+"""The margin of each Gram matrix as a share of the tolerance. It costs about its own size of the bound."""
+
+MARGIN_RANGE = (1e-8, 2e-6)
+
+
+@dataclass(frozen=True, eq=False)
+class Claim:
+    """A proof about a plant in certain units, or about its dual."""
+
+    proof: Proof
+    units: Scaling
+    transposed: bool
+
+    def arrays(self, prefix: str) -> dict[str, Array]:
+        own = {"units": self.units.pack(), "dual": np.array([float(self.transposed)])}
+        return {f"{prefix}/{path}": array for path, array in (self.proof.arrays() | own).items()}
+
+    def cost(self, norm: str) -> float:
+        """The proved cost, which is a squared norm, in the user's units."""
+        return self.proof.cost * self.units.norm_unit(norm) ** 2
+
+
+class Prover:
+    """Proves theorems for one search, and remembers from degree to degree what form of P worked."""
+
+    def __init__(self, settings: Settings) -> None:
+        from pie_h2.lpi.solvers import choose
+
+        self.solver = choose(settings.solver)
+        self.start = time.monotonic()
+        self.deadline = self.start + settings.time_limit
+        self.margin = float(np.clip(MARGIN * settings.tol, *MARGIN_RANGE))
+        self._worked: dict[tuple[str, bool], tuple[tuple[int, ...], tuple[Face, ...]]] = {}
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self.start
+
+    def prove(
+        self,
+        role: str,
+        theorem: Theorem,
+        plant: GPDE,
+        units: Scaling,
+        transposed: bool,
+        degree: int,
+        margin: float = 0,
+    ) -> Claim:
+        """The claim at this degree. Calls with one ``role`` are about plants of the same structure."""
+        system = scaled_system(plant, units, transposed)
+        shallow, deep = (0,) * len(system.layout.orders), _depths(system)
+        options: list[tuple[tuple[int, ...], tuple[Face, ...] | None]] = [
+            (d, None) for d in dict.fromkeys((shallow, deep))
+        ]
+        if (role, transposed) in self._worked:
+            known = self._worked[role, transposed]
+            options = [known, *(option for option in options if option[0] > known[0])]
+        faults: list[NoCertificate] = []
+        for depths, start in options:
+            if time.monotonic() > self.deadline:
+                raise NoCertificate("the time limit ran out")
+            program = theorem(system, degrees.basis(system, degree, depths))
+            try:
+                sdp, found = faces.reduce(program, start)
+                if depths != deep and any(max(zeros) > 1 for face in found for zeros in face.zeros):
+                    continue  # Such a weight needs the level below it, which only the deep form has.
+                proof = prove(program, sdp, found, self.solver, margin or self.margin, self.deadline)
+            except NoCertificate as fault:
+                faults.append(fault)
+                continue
+            self._worked[role, transposed] = (depths, found)
+            return Claim(proof, units, transposed)
+        raise faults[-1] if time.monotonic() <= self.deadline else NoCertificate("the time limit ran out")
+
+
+def scaled_system(plant: GPDE, units: Scaling, transposed: bool) -> GPDE:
+    scaled = normal(units.apply(plant))
+    return dual(scaled) if transposed else scaled
+
+
+def stored_cost(
+    theorem: Theorem, plant: GPDE, certificate: Mapping[str, Array], prefix: str, norm: str
+) -> float:
+    """What ``Claim.cost`` gives, from the stored arrays alone."""
+    arrays = {path.removeprefix(f"{prefix}/"): array for path, array in certificate.items()}
+    units = Scaling.unpack(arrays["units"], plant.layout)
+    system = scaled_system(plant, units, bool(arrays["dual"].item()))
+
+    def build(basis: Basis) -> Program:
+        sizes = (basis.kernel, basis.multiplier, *basis.depths)
+        if (
+            len(basis.depths) != len(system.layout.orders)
+            or not 0 <= min(sizes) <= max(sizes) <= 4 * MAX_DEGREE
+        ):
+            raise ValueError("the basis does not fit the plant")
+        if degrees.memory(system.layout, basis.kernel // 2 - 1) > degrees.MAX_MEMORY:
+            raise ValueError("the basis is too large")
+        return theorem(system, basis)
+
+    return recheck(build, arrays, len(system.layout.orders)) * units.norm_unit(norm) ** 2
+
+
+def _depths(plant: GPDE) -> tuple[int, ...]:
+    """Enough integrals of each state to undo the highest derivative in its group."""
+    orders = plant.layout.orders
+    deepest = {
+        state: max(orders[other] for other in group) for group in local_groups(plant) for state in group
+    }
+    return tuple(deepest[state] for state in plant.layout.states)

@@ -1,0 +1,140 @@
+"""Controller, estimator and output feedback."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+from pie_h2.design import diagnosis
+from pie_h2.design.analysis import require_channel
+from pie_h2.design.degrees import CHEAP, Ladder, require_fits, variables
+from pie_h2.design.outcome import Bound, Progress, labelled
+from pie_h2.design.prover import Prover
+from pie_h2.design.search import Candidate, Search
+from pie_h2.design.sources import Sources
+from pie_h2.design.subjects import Subject
+from pie_h2.design.task import Task
+from pie_h2.errors import InputError, NoCertificate
+from pie_h2.pie.gain import Gain
+from pie_h2.problem.gpde import Layout
+from pie_h2.problem.model import Problem
+from pie_h2.settings import Settings
+
+SOURCES = {"h2": ("spectral", "dissipation", "inverse"), "hinf": ("spectral", "inverse")}
+"""In the order in which they give a tight certified bound soonest."""
+
+SIDES = {"controller": (False,), "estimator": (True,), "output_feedback": (False, True)}
+"""For each design, whether each of its gains is an estimator's."""
+
+UNSPLIT = 0.1
+"""The share of the tolerance that may be spent on keeping a gain in one piece."""
+
+
+def parts(problem: Problem, settings: Settings) -> list[str]:
+    """The designs that the settings ask of the problem."""
+    layout = problem.gpde.layout
+    present = {"controller": layout.u, "estimator": layout.y, "output_feedback": layout.u and layout.y}
+    if settings.design is None:
+        chosen = [part for part in ("controller", "estimator") if present[part]]
+        if not chosen:
+            remedy = "Add `controls` or `measured`, or run `pie-h2 norm` or `pie-h2 stability`."
+            raise InputError(
+                "nothing to design: the problem has no control and no measurement", remedy, problem.file
+            )
+    else:
+        chosen = [settings.design.replace("-", "_")]
+        if not present[chosen[0]]:
+            key = "controls" if not layout.u and chosen != ["estimator"] else "measured"
+            raise InputError(
+                f"the {settings.design} design needs `{key}`", "Add it to the file.", problem.file
+            )
+    if settings.norm == "hinf" and chosen == ["output_feedback"]:
+        raise InputError("output feedback is designed for the H2 norm only", "Leave out --norm hinf.")
+    if settings.gain_source not in ("auto", *SOURCES[settings.norm]):
+        remedy = f"Use {' or '.join(SOURCES[settings.norm])}."
+        raise InputError(f"the gain source {settings.gain_source} exists for the H2 norm only", remedy)
+    require_channel(problem)
+    return chosen
+
+
+def synthesize(
+    problem: Problem, settings: Settings, progress: Progress | None = None, jobs: int = 1
+) -> dict[str, Bound]:
+    """Each design that is asked for. With two jobs, two designs that are not quick run side by side."""
+    from pie_h2.lpi.solvers import choose
+
+    chosen = parts(problem, settings)
+    require_fits(_loop_layout(problem, chosen[0]), settings)
+    settings = replace(settings, solver=choose(settings.solver))
+    if jobs > 1 and len(chosen) > 1 and variables(problem.gpde.layout, settings.degree or 3) > CHEAP / 4:
+        from pie_h2.design.parallel import side_by_side
+
+        return side_by_side({part: partial(design, problem, part, settings) for part in chosen}, progress)
+    return {part: design(problem, part, settings, progress) for part in chosen}
+
+
+def design(problem: Problem, part: str, settings: Settings, progress: Progress | None) -> Bound:
+    """One design. If it fails, the result says why."""
+    prover = Prover(settings)
+    try:
+        diagnosis.require_well_posed(problem)
+        if settings.norm == "h2":
+            diagnosis.require_no_feedthrough(problem)
+        for estimator in SIDES[part]:
+            diagnosis.require_regular(problem, estimator)
+            diagnosis.require_stabilizable(problem.gpde, estimator)
+        sources = [Sources(Task(problem.gpde, estimator), settings, prover) for estimator in SIDES[part]]
+        optimum = None
+        with contextlib.suppress(NoCertificate):
+            optimum = sources[0].optimum if len(sources) == 1 else _best_loop(problem, sources)
+        search = Search(settings, prover, optimum, labelled(progress, part.replace("_", " ")))
+        ladder = Ladder(_loop_layout(problem, part), settings, prover.deadline)
+        return search.run(partial(_candidates, problem, sources, settings), ladder)
+    except NoCertificate as fault:
+        return Bound("failed", seconds=prover.seconds, message=str(fault), norm=settings.norm)
+
+
+def _loop_layout(problem: Problem, part: str) -> Layout:
+    layout, copies = problem.gpde.layout, len(SIDES[part])
+    return Layout(layout.orders * copies, layout.ode * copies)
+
+
+def _best_loop(problem: Problem, sources: list[Sources]) -> float:
+    return _candidate(problem, sources, "spectral", sources[0].settings, degree=10).achieved.value
+
+
+def _candidates(
+    problem: Problem, sources: list[Sources], settings: Settings, degree: int
+) -> Iterator[Candidate]:
+    faults = []
+    names = SOURCES[settings.norm] if settings.gain_source == "auto" else (settings.gain_source,)
+    for name in names:
+        try:
+            yield _candidate(problem, sources, name, settings, degree)
+        except NoCertificate as fault:
+            faults.append(fault)
+    if faults:
+        raise faults[0]
+
+
+def _candidate(
+    problem: Problem, sources: list[Sources], name: str, settings: Settings, degree: int
+) -> Candidate:
+    gains, residuals = {}, []
+    for source in sources:
+        operator, residual = getattr(source, name)(degree)
+        if source.task.estimator:
+            gains["L"] = Gain.of_injection(problem, operator)
+        else:
+            gains["K"] = Gain.of_feedback(problem, operator)
+        residuals += [] if residual is None else [residual]
+    candidate = Candidate(Subject(problem, **gains), settings.norm, name, max(residuals, default=None))
+    if sum(not segment.delay for segment in problem.segments) > len(problem.names.pde):
+        whole = replace(
+            candidate, subject=Subject(problem, **{key: g.unsplit(problem) for key, g in gains.items()})
+        )
+        if whole.achieved.value <= candidate.achieved.value * (1 + UNSPLIT * settings.tol):
+            return whole
+    return candidate
