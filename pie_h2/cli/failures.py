@@ -40,7 +40,7 @@ def termination_as_interrupt() -> Iterator[None]:
         if not isinstance(lost.exc_value, KeyboardInterrupt):
             return hook(lost)
         number = signal.SIGTERM if isinstance(lost.exc_value, Terminated) else signal.SIGINT
-        return threading.Timer(RETRY_SECONDS, signal.raise_signal, [number]).start()
+        return threading.Timer(RETRY_SECONDS, os.kill, [owner, number]).start()
 
     earlier, hook, sys.unraisablehook = signal.signal(signal.SIGTERM, terminate), sys.unraisablehook, repeat
     try:

@@ -32,7 +32,7 @@ def command(example: str, output: str | None, force: bool) -> None:
         guesses = "".join(f"Did you mean {guess}? " for guess in difflib.get_close_matches(name, known, 1))
         raise InputError(f"there is no example {example!r}", f"{guesses}'pie-h2 examples' lists them all.")
     if output is None or os.path.isdir(output):
-        output = os.path.join(output or "", known[name].name)
+        output = os.path.join(output or "", f"{name.replace('/', '-')}.yaml")
     if os.path.lexists(output) and not force:
         raise InputError(
             "this file already exists", "Choose another with -o, or replace it with --force.", output

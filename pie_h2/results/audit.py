@@ -63,16 +63,11 @@ def audit(path: StrPath) -> Audit:
 
 
 def _unproved(problem: Problem, part: str, bound: Bound) -> list[str]:
-    if (bound.status == "certified") != (bound.gamma is not None):
-        return [f"the status is {bound.status}, but there is {'no' if bound.gamma is None else 'a'} gamma"]
-    if bound.gamma is None and bound.lower is None:
-        return []
+    if bound.status != "certified" and bound.gamma is not None:
+        return [f"it is marked {bound.status} but has a gamma"]
     if not all(np.isfinite(array).all() for array in bound.certificate.values()):
         return ["the certificate has entries that are not finite"]
-    try:
-        return verification.faults(problem, part, bound)
-    except (LookupError, TypeError, ValueError, ArithmeticError) as error:
-        return [f"the certificate is incomplete or does not fit the problem ({error})"]
+    return verification.faults(problem, part, bound)
 
 
 def _different(expected: Tree, stored: Tree) -> list[str]:
