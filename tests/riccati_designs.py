@@ -64,6 +64,16 @@ equations:
 regulated: [v, u]
 measured: [v + noise]
 """,
+    "recycle": """
+ode_states: [v]
+disturbances: [w, noise]
+controls: [u]
+equations:
+  - v_t = -v + 1.2*delay(v, 1) + delay(u, 0.3) + w
+regulated: [v, 0.5*u]
+measured:
+  - delay(v, 0.4) + 0.3*noise
+""",
     "pendulum": """
 ode_states: [angle, rate]
 disturbances: [w, noise]

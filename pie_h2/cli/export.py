@@ -5,7 +5,8 @@ from __future__ import annotations
 import click
 
 from pie_h2.cli import common, display, sources
-from pie_h2.cli.terminal import table
+from pie_h2.cli.terminal import Exit, table
+from pie_h2.errors import NoCertificate
 from pie_h2.results.summary import Report, rounded
 
 
@@ -32,13 +33,19 @@ def command(
     files.check_writable(output, path)
     if source is not problem:
         order = common.option(problem, "order")
+    dt = common.option(problem, "dt")
     with terminal.progress() as progress:
-        export = prepare(source, order, common.option(problem, "dt"), progress)
+        export = prepare(source, order, dt, progress)
+        if export.refusal and (order or dt):
+            raise NoCertificate(f"{export.refusal} Nothing was written.")
         export_files.write(export, output)
     for note in export.notes:
         terminal.error(f"warning: {note}")
+    if export.refusal:
+        terminal.error(f"error: {export.refusal} Only the gains and the plant were written.")
     report = export.report() | {"output": output}
-    terminal.finish(report, display.paragraphs(problem.name, table((), _rows(report)), f"Wrote {output}"))
+    text = display.paragraphs(problem.name, table((), _rows(report)), f"Wrote {output}")
+    terminal.finish(report, text, Exit.NO_CERTIFICATE if export.refusal else Exit.OK)
 
 
 def _rows(report: Report) -> list[tuple[str, str]]:

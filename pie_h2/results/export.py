@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,20 +17,14 @@ from pie_h2.problem.model import Problem
 from pie_h2.results import summary
 from pie_h2.results.export_models import Models
 from pie_h2.results.record import Result
-from pie_h2.spectral.reduction import Candidate, Judge, balancings, truncations
+from pie_h2.spectral.reduction import Candidate, Choices, Judge, balancings
 from pie_h2.spectral.sampled import StateSpace
 
 if TYPE_CHECKING:
     import control
 
-LOSS = 0.01
-"""The share of the norm that the default order may give away."""
-
 UNSETTLED = 1e-3
 """The relative change at the last refinement of the model beyond which the user is told."""
-
-MAX_SEARCH = 40
-"""If no order up to this will do, the controller is not small anyway, and is exported whole."""
 
 STEPS = (1e-30, 1e30)
 
@@ -53,9 +47,10 @@ class Export:
     modes: int
     plant: StateSpace = field(repr=False)
     model_gains: Mapping[str, Array] = field(repr=False)
-    reduced: Candidate | None = field(repr=False)
-    full: Candidate | None = field(repr=False)
     notes: tuple[str, ...]
+    reduced: Candidate | None = field(default=None, repr=False)
+    full: Candidate | None = field(default=None, repr=False)
+    refusal: str | None = None
 
     def report(self) -> summary.Report:
         """What ``export --json`` prints."""
@@ -65,6 +60,7 @@ class Export:
             "gains": [name for name in "KL" if getattr(self, name)],
             "plant": {"order": self.plant.order, "modes": self.modes if self.problem.segments else 0},
             "controller": None,
+            "refusal": self.refusal,
             "warnings": self.notes,
         }
         if self.reduced and self.full:
@@ -89,7 +85,7 @@ def prepare(
     """The models of a problem or a result, sampled if ``dt`` is given.
 
     Given both gains, the controller has ``order`` states, or else the fewest that lose under 1% of the norm.
-    Raises NoCertificate if it does not stabilize the plant's model.
+    If it does not stabilize the plant's model it is left out, and ``refusal`` says so.
     """
     problem, kind = (source.problem, source.settings.norm) if isinstance(source, Result) else (source, "h2")
     K, L, notes = _gains(source)
@@ -101,18 +97,15 @@ def prepare(
     if change > UNSETTLED:
         notes.append(f"The plant's model has not settled at {modes} modes.")
     judge = Judge(models.plant(modes) if dt is None else models.sampled(modes, dt), kind)
-    reduced = full = None
-    if K and L:
-        whole = models.controller(modes)
-        if progress:
-            progress(f"reducing the controller from {whole.order} states")
-        full = judge.best({"no reduction": whole})
-        reduced = _reduced(judge, balancings(models.plant(modes), whole), full, order)
-        if order not in (None, reduced.controller.order):
-            notes.append(f"The controller needs no more than {reduced.controller.order} states.")
     # Gains for continuous time do not fit a sampled plant.
-    gains = models.gains(modes) if dt is None else {}
-    return Export(problem, K, L, kind, modes, judge.plant, gains, reduced, full, tuple(notes))
+    export = Export(
+        problem, K, L, kind, modes, judge.plant, models.gains(modes) if dt is None else {}, tuple(notes)
+    )
+    if not (K and L):
+        return export
+    if progress:
+        progress("reducing the controller")
+    return _with_controller(export, models, judge, order)
 
 
 def to_control(
@@ -133,7 +126,7 @@ def to_control(
     z, y = ([f"{letter}[{index}]" for index in range(len(getattr(names, letter)))] for letter in "zy")
     inputs, outputs = [*names.w, *names.u], z + y
     if system != "plant" and not export.reduced:
-        raise _no_controller()
+        raise NoCertificate(export.refusal) if export.refusal else _no_controller()
     if system == "controller" and export.reduced:
         model, inputs, outputs = export.reduced.controller, y, list(names.u)
     if system == "loop" and export.reduced:
@@ -172,30 +165,24 @@ def _no_controller() -> InputError:
     return InputError("there is no output-feedback controller, which needs both gains K and L", remedy)
 
 
-def _reduced(judge: Judge, balanced: dict[str, StateSpace], full: Candidate, order: int | None) -> Candidate:
-    def rising() -> Iterator[Candidate]:
-        yield from (
-            judge.best(each) for each, _ in zip(truncations(balanced), range(MAX_SEARCH), strict=False)
-        )
-        yield full
-
-    if order is not None:
-        choices = list(truncations(balanced))[:order]
-        chosen = full if order >= full.controller.order or not choices else judge.best(choices[-1])
-        if math.isfinite(chosen.norm):
-            return chosen
-    if math.isinf(full.norm):
-        raise _refusal(
-            "even the unreduced controller", judge, "Try a shorter --dt." if judge.plant.dt else ""
-        )
-    smallest = next(each for each in rising() if each.norm <= (1 + LOSS) * full.norm)
-    if order is not None:
-        raise _refusal(f"the controller of order {order}", judge, f"Order {smallest.controller.order} does.")
-    return smallest
+def _with_controller(export: Export, models: Models, judge: Judge, order: int | None) -> Export:
+    modes, dt, whole = export.modes, export.plant.dt, models.controller(export.modes)
+    choices = Choices(judge, whole, balancings(models.plant(modes), whole))
+    chosen = choices.smallest() if order is None else choices.of_order(order)
+    if math.isinf(chosen.norm):
+        return replace(export, refusal=_refusal(order, dt, choices.smallest()))
+    notes = list(export.notes)
+    if order not in (None, chosen.controller.order):
+        notes.append(f"The controller needs no more than {chosen.controller.order} states.")
+    finer = models.sampled(2 * modes, dt) if dt else models.plant(2 * modes)
+    if not finer.closed(chosen.controller).is_stable():
+        notes.append(f"With {2 * modes} modes in the plant's model, this controller leaves a mode unstable.")
+    return replace(export, reduced=chosen, full=choices.full, notes=tuple(notes))
 
 
-def _refusal(what: str, judge: Judge, remedy: str) -> NoCertificate:
-    sampled = f" when sampled with dt = {judge.plant.dt:g}" if judge.plant.dt else ""
-    return NoCertificate(
-        f"{what} does not stabilize the fine model{sampled}, so it is refused. {remedy}".strip()
-    )
+def _refusal(order: int | None, dt: float, smallest: Candidate) -> str:
+    what = "the controller" if order is None else f"the controller of order {order}"
+    cause = f"{what} does not stabilize the fine model" + (f" when sampled with dt = {dt:g}" if dt else "")
+    if math.isfinite(smallest.norm):
+        return f"{cause}. That of order {smallest.controller.order} does."
+    return f"{cause}, and no other order does." + (" Try a shorter --dt." if dt else "")

@@ -56,19 +56,8 @@ class Models:
 
     def resolution(self) -> tuple[int, float]:
         """The count of modes at which the loop's norm, or else the plant, settles; and its last change."""
-        figure = self._loop_norm if self.K and self.L else self._transfer()
-        before, change = None, 0.0
-        for modes in resolutions(self.gpde.layout):
-            now = np.ravel(figure(modes))
-            if before is not None:
-                finite = np.isfinite([now, before]).all()
-                change = (
-                    float(np.linalg.norm(now - before) / (np.linalg.norm(now) or 1)) if finite else math.inf
-                )
-                if change <= SETTLED:
-                    break
-            before = now
-        return modes, change
+        found = self._settled(self._loop_norm) if self.K and self.L else (0, math.inf)
+        return found if math.isfinite(found[1]) else self._settled(self._transfer())
 
     def sampled(self, modes: int, dt: float) -> StateSpace:
         """The plant in discrete time.
@@ -107,6 +96,23 @@ class Models:
         if self.kind == "h2":
             D[: system.layout.z, : system.layout.w] *= feedthrough(system)
         return StateSpace(model.A, model.B, model.C, D)
+
+    def _settled(self, figure: Callable[[int], Array]) -> tuple[int, float]:
+        chosen, before = (MODES[0], math.inf if self.gpde.layout.orders else 0.0), None
+        for modes in resolutions(self.gpde.layout):
+            now = np.ravel(figure(modes))
+            if not np.isfinite(now).all():
+                # The fastest modes of a model of transport are false, and gains may tip them over.
+                if math.isfinite(chosen[1]) or modes >= MODES[3]:
+                    break
+                continue
+            change = (
+                chosen[1] if before is None else np.linalg.norm(now - before) / (np.linalg.norm(now) or 1)
+            )
+            chosen, before = (modes, float(change)), now
+            if change <= SETTLED:
+                break
+        return chosen
 
     def _loop_norm(self, modes: int) -> Array:
         return np.array(self.plant(modes).closed(self.controller(modes)).norm(self.kind))

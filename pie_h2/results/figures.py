@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -27,7 +28,11 @@ MAX_LABEL = 48
 MAX_LEGEND = 8
 """Entries. A longer legend would cover its panel."""
 
+LEGEND_ROW = 0.14
+"""The height of one entry, as a share of a panel's."""
+
 _STYLE = {
+    "axes.axisbelow": True,
     "font.size": 9,
     "axes.titlesize": 10,
     "axes.spines.top": False,
@@ -77,7 +82,19 @@ def finish(axes: Axes) -> None:
     columns = 1 + (len(lines) > MAX_LEGEND // 2)
     legend = axes.legend(lines[:MAX_LEGEND], texts[:MAX_LEGEND], loc="best", title=title, ncols=columns)
     legend.set_in_layout(False)
+    if _is_crowded(axes):
+        bottom, top = axes.get_ylim()
+        rows = math.ceil(min(len(lines), MAX_LEGEND) / columns)
+        axes.set_ylim(bottom, top + (top - bottom) * LEGEND_ROW * (rows + 0.5))
     axes.grid()
+
+
+def _is_crowded(axes: Axes) -> bool:
+    """Whether the lines reach into all four corners, so that a legend would hide some."""
+    to_panel = axes.transScale + axes.transLimits
+    axes.autoscale_view()
+    points = (to_panel.transform(line.get_xydata()) for line in axes.lines)
+    return len({(x > 0.5, y > 0.5) for line in points for x, y in line if abs(y - 0.5) > 0.25}) == 4
 
 
 def label(text: str, limit: int = MAX_LABEL) -> str:

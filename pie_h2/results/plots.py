@@ -68,7 +68,7 @@ def _extras(simulation: Simulation, shown: int) -> Iterator[Panel]:
         longest = max(simulation.runs.values(), key=lambda run: run.t[-1])
         yield partial(_signals, longest, shown, "w", names.w, "disturbances")
     for name, run in simulation.runs.items():
-        if "u" in run.series:
+        if "u" in run.series and not set(names.u) <= set(names.z):
             yield partial(_signals, run, shown, "u", names.u, _title(name, "control u"))
     yield from plots_design.panels(simulation.problem, simulation.parts)
 
@@ -109,7 +109,11 @@ def _field(run: Run, shown: int, state: int, title: str, axes: Axes) -> None:
 
 def _signals(run: Run, shown: int, kind: str, names: Sequence[str], title: str, axes: Axes) -> None:
     values = run.series[kind][shown]
-    axes.plot(run.t, values, label=[label(name, 28) for name in names])
+    lines = axes.plot(run.t, values, label=[label(name, 28) for name in names])
+    for line, column in zip(lines, values.T, strict=True):
+        # Removed only now, so that each signal keeps its colour from panel to panel.
+        if values.any() and not column.any():
+            line.remove()
     if np.abs(values).max() > (limit := _limit(values)):
         axes.set_ylim(*np.clip(axes.get_ylim(), -limit, limit))
     axes.set(title=title, xlabel="time t", ylabel="state" if kind == "ode" else kind, xlim=(0, run.t[-1]))

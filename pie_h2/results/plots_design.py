@@ -51,14 +51,16 @@ def _gain(problem: Problem, letter: str, stored: Mapping[str, Array]) -> Iterato
         table = stored[dataset] if letter == "K" else stored[dataset].swapaxes(0, 1)
         for channel, row in zip(problem.names.u if letter == "K" else problem.names.y, table, strict=True):
             for index, (state, entry) in enumerate(zip(states, row, strict=True)):
-                ends = (label(state, 18), label(channel, 18))
+                ends = (_operand(state), _operand(channel))
                 yield " → ".join(ends if letter == "K" else ends[::-1]), index, entry
 
     profiles = entries(f"samples/{letter}_pde", names["names/pde"])
     if curves := {text: (stored["samples/s"], entry) for text, _, entry in profiles}:
         yield partial(_curves, curves, title, "position s", f"{letter}(s)")
     pasts = entries(f"samples/{letter}_delay", [f"past {name}" for name in names["names/delay"]])
-    if kernels := [(text, stored["samples/age"][index], entry) for text, index, entry in pasts]:
+    if kernels := [
+        (text, stored["samples/age"][index], entry) for text, index, entry in pasts if entry.any()
+    ]:
         yield partial(_curves, _joined(kernels), title, "time ago", f"{letter} on the past")
     conditions = [f"condition {index + 1}" for index in range(problem.gpde.layout.conditions)]
     points = (
@@ -68,6 +70,10 @@ def _gain(problem: Problem, letter: str, stored: Mapping[str, Array]) -> Iterato
     bars += [(text, float(entry)) for key in points for text, _, entry in entries(key, points[key]) if entry]
     if bars:
         yield partial(_bars, bars, title)
+
+
+def _operand(text: str) -> str:
+    return f"({label(text, 22)})" if " + " in text or " - " in text else label(text, 22)
 
 
 def _joined(pieces: list[tuple[str, Array, Array]]) -> Curves:
@@ -90,7 +96,8 @@ def _bars(bars: list[tuple[str, float]], title: str, axes: Axes) -> None:
     if len(bars) > MAX_BARS:
         bars, title = sorted(bars, key=lambda bar: -abs(bar[1]))[:MAX_BARS], f"{title}: the largest"
     texts, values = zip(*bars, strict=True)
-    axes.barh(range(len(bars)), values, height=0.5, tick_label=texts, color=COLOURS[0])
+    drawn = axes.barh(range(len(bars)), values, height=0.4, tick_label=texts, color=COLOURS[5])
+    axes.bar_label(drawn, fmt="%.4g", label_type="center")
     axes.axvline(0, color="black", linewidth=0.8)
     axes.set(title=title, xlabel="gain", ylim=(len(bars), -1))
     axes.grid(axis="x")
@@ -116,5 +123,5 @@ def _brackets(parts: Mapping[str, Bound], axes: Axes) -> None:
     axes.minorticks_off()
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.set(title="gamma and lower bound", xlabel="degree", ylabel="% from achieved")
-    axes.set_ylim(-1.5 * decades[0], 1.5 * decades[0])
+    axes.set_ylim(-1.5 * decades[0], 10 ** (1 + len(decades) / 3) * decades[0] / 3)
     figures.finish(axes)

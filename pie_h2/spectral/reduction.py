@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import math
 import warnings
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,12 @@ import scipy.linalg
 from pie_h2.operators.legendre import Array
 from pie_h2.spectral.sampled import StateSpace
 from pie_h2.spectral.statespace import System, gramian
+
+LOSS = 0.01
+"""The share of the norm that the smallest controller may give away."""
+
+MAX_SEARCH = 40
+"""If no order up to this will do, the controller is not small anyway, and stays whole."""
 
 NEGLIGIBLE = 1e-12
 """A state whose Hankel value is this far below the first is rounding noise."""
@@ -36,20 +43,61 @@ class Judge:
 
     def best(self, controllers: dict[str, StateSpace]) -> Candidate:
         """The best of these continuous controllers, each sampled in two ways if the plant is."""
-        tried = []
-        for method, controller in controllers.items():
-            for rule, sample in self._rules().items():
-                with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
-                    sampled = sample(controller, self.plant.dt)
-                    tried.append(
-                        Candidate(self.plant.closed(sampled).norm(self.kind), sampled, method + rule)
-                    )
+        if dt := self.plant.dt:
+            rules = {"Tustin's rule": StateSpace.bilinear, "zero-order hold": StateSpace.held}
+            with np.errstate(all="ignore"):
+                controllers = {
+                    f"{method}, {rule}": sample(controller, dt)
+                    for method, controller in controllers.items()
+                    for rule, sample in rules.items()
+                }
+        tried = (Candidate(self._norm(each), each, method) for method, each in controllers.items())
         return min(tried, key=lambda candidate: candidate.norm)
 
-    def _rules(self) -> dict:
-        if not self.plant.dt:
-            return {"": lambda controller, _: controller}
-        return {", Tustin's rule": StateSpace.bilinear, ", zero-order hold": StateSpace.held}
+    def _norm(self, controller: StateSpace) -> float:
+        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+            return self.plant.closed(controller).norm(self.kind)
+        return math.inf
+
+
+@dataclass(frozen=True, eq=False)
+class Choices:
+    """The controllers of each order that balanced forms of the controller ``whole`` give."""
+
+    judge: Judge
+    whole: StateSpace
+    balanced: dict[str, StateSpace]
+
+    @cached_property
+    def full(self) -> Candidate:
+        return self.judge.best({"no reduction": self.whole})
+
+    def of_order(self, order: int) -> Candidate:
+        """The best with so many states, or with all those that matter if they are fewer."""
+        n = min(order, self._most)
+        if order >= self.whole.order or n == 0:
+            return self.full
+        return self.judge.best(
+            {
+                method: StateSpace(each.A[:n, :n], each.B[:n], each.C[:, :n], each.D)
+                for method, each in self.balanced.items()
+                if n <= each.order
+            }
+        )
+
+    def smallest(self) -> Candidate:
+        """The first that comes near the full controller or, if that does not stabilize, near the best."""
+        orders = range(1, min(self._most, MAX_SEARCH) + 1)
+        goal = self.full.norm
+        if math.isinf(goal):
+            goal = min((self.of_order(order).norm for order in orders), default=goal)
+        return next(
+            (each for each in map(self.of_order, orders) if each.norm <= (1 + LOSS) * goal), self.full
+        )
+
+    @property
+    def _most(self) -> int:
+        return max((each.order for each in self.balanced.values()), default=0)
 
 
 def balancings(plant: StateSpace, controller: StateSpace) -> dict[str, StateSpace]:
@@ -60,16 +108,6 @@ def balancings(plant: StateSpace, controller: StateSpace) -> dict[str, StateSpac
         with suppress(np.linalg.LinAlgError, ValueError), warnings.catch_warnings(action="ignore"):
             found[f"{method} balancing"] = _balanced(controller, *gramians(plant, controller))
     return found
-
-
-def truncations(balanced: dict[str, StateSpace]) -> Iterator[dict[str, StateSpace]]:
-    """The truncations to 1, 2, ... states, for as long as some balancing has that many."""
-    for n in range(1, max((full.order for full in balanced.values()), default=0) + 1):
-        yield {
-            method: StateSpace(full.A[:n, :n], full.B[:n], full.C[:, :n], full.D)
-            for method, full in balanced.items()
-            if n <= full.order
-        }
 
 
 def _closed_loop(plant: StateSpace, controller: StateSpace) -> tuple[Array, Array]:

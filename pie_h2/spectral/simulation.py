@@ -19,6 +19,7 @@ from pie_h2.spectral import horizon as horizons
 from pie_h2.spectral.flow import flows, total_energy
 from pie_h2.spectral.forcing import TERMS, Disturbance, Pieces, pieces
 from pie_h2.spectral.model import Model, discretize
+from pie_h2.spectral.norms import ON_AXIS
 
 MODES = (12, 16, 24, 32, 48, 64, 96, 128)
 
@@ -27,6 +28,9 @@ MAX_STATES = 400
 
 STEPS = (1000, 2000, 4000, 8000)
 """Samples in time. More are taken only to draw a fast disturbance: accuracy does not depend on them."""
+
+RINGING = 0.1
+"""Only a mode that grows by less than this in each radian may be a false one."""
 
 SETTLED = 1e-7
 """Relative change from one resolution to the next at which refining stops."""
@@ -66,7 +70,7 @@ class Response:
 
 def duration(loop: GPDE, stimulus: Stimulus | None) -> float:
     """How long the response is worth watching, or zero if the loop has no time scale."""
-    model = discretize(loop, MODES[0])
+    model = _model(loop, MODES[0])
     starts = _starts(model, stimulus)
     if stimulus and stimulus.w:
         # What a steady push leaves behind is mostly in the slow modes, however the push is shaped.
@@ -87,7 +91,7 @@ def respond(loop: GPDE, stimulus: Stimulus | None, horizon: float, watched: Sequ
 
     coarse: Response | None = None
     for modes in resolutions(loop.layout):
-        model = discretize(loop, modes)
+        model = _model(loop, modes)
         model = replace(model, shapes=model.shapes[list(watched)])
         end = horizons.safe(model.A, horizon)
         with np.errstate(all="ignore"):
@@ -111,6 +115,24 @@ def resolutions(layout: Layout) -> Iterator[int]:
 def feedthrough(plant: GPDE) -> np.ndarray:
     """Which disturbances truly reach which entries of z at once: a table [z, w]."""
     return normal(plant).z.P[:, plant.layout.column["w"]] != 0
+
+
+def _model(loop: GPDE, modes: int) -> Model:
+    """The spectral model, with any false mode that grows made to decay as fast.
+
+    The fastest modes of a model of transport are false and barely damped, so a gain may tip them over.
+    A true mode is told by a finer model that has it too, to within its rate of growth.
+    """
+    model = discretize(loop, modes)
+    values, left, right = scipy.linalg.eig(model.A, left=True)
+    rates, frequencies = values.real, np.abs(values.imag)
+    false = (rates > ON_AXIS * frequencies) & (rates < RINGING * frequencies)
+    if false.any():
+        finer = np.linalg.eigvals(discretize(loop, modes + modes // 2).A)
+        false &= np.abs(values[:, None] - finer).min(axis=1) > rates
+    shapes, weights = right[:, false], left[:, false].conj().T
+    growth = (shapes * rates[false]) @ np.linalg.solve(weights @ shapes, weights)
+    return replace(model, A=model.A - 2 * growth.real)
 
 
 def _forcing(disturbance: Disturbance, end: float) -> tuple[int, Pieces]:

@@ -46,6 +46,7 @@ def h2(loop):
         ("damped-beam", 0.38582159),
         ("split", None),
         ("input-delay", None),
+        ("recycle", None),
         ("pendulum", None),
     ],
 )
@@ -89,7 +90,8 @@ def test_an_h_infinity_result_reports_that_norm(dt):
 @pytest.mark.parametrize("options", [{"order": 1}, {"dt": 2.0}])
 def test_a_controller_that_does_not_stabilize_is_refused(options):
     with pytest.raises(NoCertificate, match="does not stabilize"):
-        prepare(designed("pendulum", True), **options)
+        to_control(designed("pendulum", True), "controller", **options)
+    assert "controller_A" not in export_files.arrays(prepare(designed("pendulum", True), **options))
 
 
 def test_separate_designs_are_combined_with_a_note():
