@@ -27,10 +27,11 @@ def command(file: str, output: str | None, overrides: dict[str, str], **flags: A
     problem = common.load(file, overrides)
     output = common.option(problem, "output")
     output = f"{files.safe_stem(problem.name)}.h5" if output is None else os.path.expanduser(output)
-    files.check_writable(output, file)
+    if output != os.devnull:
+        files.check_writable(output, file)
     with common.terminal().progress() as progress:
         result = api.synthesize(problem, progress=progress, jobs=min(2, _cores()), **flags)
-    if result.failed:
+    if result.failed or output == os.devnull:
         output, closing = None, "No file was written."
     else:
         api.write_result(result, output)

@@ -75,13 +75,25 @@ class Terminal:
         start = time.monotonic()
         # Whatever a library prints must not end up in the result.
         with redirect_stdout(sys.stderr):
-            if self.quiet or self.verbose or not sys.stderr.isatty():
+            if self.quiet or self.verbose or not (sys.stderr and sys.stderr.isatty()):
                 yield lambda line: self.note(f"[{time.monotonic() - start:5.1f} s] {line}")
             else:
-                from rich.text import Text
+                with _live_line() as show:
+                    yield show
 
-                with console(sys.stderr).status("starting") as status:
-                    yield lambda line: status.update(Text(printable(line)))
+
+@contextmanager
+def _live_line() -> Iterator[Callable[[str], None]]:
+    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    columns = SpinnerColumn("line"), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+    # No redirection: a forked worker would inherit it, and with it a lock that the drawing thread may hold.
+    display = Progress(
+        *columns, console=console(sys.stderr), transient=True, redirect_stdout=False, redirect_stderr=False
+    )
+    task = display.add_task("starting")
+    with display:
+        yield lambda line: display.update(task, description=printable(line), refresh=True)
 
 
 def console(stream: TextIO, **options: Any) -> Console:
@@ -110,7 +122,9 @@ def printable(text: str) -> str:
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda match: f"\\x{ord(match[0]):02x}", text)
 
 
-def _write(stream: TextIO, text: str) -> None:
+def _write(stream: TextIO | None, text: str) -> None:
+    if stream is None:  # The caller closed it.
+        return
     encoding = stream.encoding or "utf-8"
     try:
         print(printable(text).encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)

@@ -74,7 +74,7 @@ def _content(name: str) -> bytes:
             size = os.fstat(stream.fileno()).st_size
             if size > MAX_BYTES:
                 raise InputError("this file is too large to be a pie-h2 result", file=name)
-            return stream.read(size)
+            return stream.read(size or MAX_BYTES)  # A pipe has no size.
     except OSError as error:
         raise InputError(f"cannot read: {str(error.strerror).lower()}", "Check the path.", name) from None
 

@@ -1,6 +1,7 @@
 """What each command prints, writes and exits with."""
 
 import math
+import os
 import re
 from pathlib import Path
 
@@ -58,6 +59,23 @@ def test_synth_names_its_file_and_can_be_quiet(cli):
     assert (run.code, run.err) == (0, "")
     assert run.out.endswith("Wrote lag.h5\n")
     assert OPTIMUM <= pie_h2.read_result("lag.h5").estimator.gamma <= 1.001 * OPTIMUM
+
+
+def test_the_null_device_stores_nothing(cli, tmp_path):
+    run = cli("synth", written(LAG), "-o", os.devnull, "--json")
+    assert (run.code, run.json["output"], len(list(tmp_path.iterdir()))) == (0, None, 1)
+
+
+def test_the_stored_kernel_on_the_past_is_the_predictor(cli):
+    """For v' = a v + u(t - tau), the optimal u is -p times the v that is predicted for tau later."""
+    a, tau = 0.5, 0.4
+    text = LAG.replace("a: -1", f"a: {a}").replace("+ u]", f"+ delay(u, {tau})]")
+    assert cli("synth", written(text), "--design", "controller").code == 0
+    with h5py.File("lag.h5") as file:
+        part, p = file["controller"], a + math.hypot(a, 1)
+        assert part["K_ode"][0, 0] == pytest.approx(-p * math.exp(a * tau), rel=1e-3)
+        predictor = [-p * math.exp(a * age) for age in part["samples/age"][0]]
+        assert part["samples/K_delay"][0, 0] == pytest.approx(predictor, rel=1e-3)
 
 
 def test_a_name_is_text_and_stays_in_the_folder(cli, tmp_path):

@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 
 import pytest
 
@@ -99,7 +100,7 @@ def test_a_signal_while_solving(send, number, tmp_path):
     def as_in_a_terminal():
         signal.signal(signal.SIGINT, signal.SIG_DFL)
 
-    process = started(tmp_path, gallery()["beam"], start_new_session=True, preexec_fn=as_in_a_terminal)
+    process = started(tmp_path, gallery()["damped-wave"], start_new_session=True, preexec_fn=as_in_a_terminal)
     process.stderr.readline()
     send(process.pid, number)
     assert_harmless(process, tmp_path, 128 + number)
@@ -111,6 +112,31 @@ def test_a_disk_that_fills_while_writing(tmp_path):
 
     process = started(tmp_path, EXAMPLE, "--degree", "1", "--design", "controller", preexec_fn=limit)
     assert_harmless(process, tmp_path, 2)
+
+
+def test_progress_on_a_terminal_leaves_the_result_clean(tmp_path):
+    screen, device = os.openpty()
+    command = [*PROGRAM, "synth", EXAMPLE, "--design", "controller", "--json"]
+    environment = os.environ | {"TERM": "xterm"}
+    with subprocess.Popen(
+        command, cwd=tmp_path, stdout=subprocess.PIPE, stderr=device, env=environment
+    ) as process:
+        os.close(device)
+        shown = b""
+        with (
+            suppress(OSError),
+            open(screen, "rb", buffering=0) as stream,
+        ):  # Linux signals the end by an error.
+            while chunk := stream.read(4096):
+                shown += chunk
+        assert json.load(process.stdout)["controller"]["status"] == "certified"
+    assert b"controller: degree" in shown and b"\x1b[2K" in shown
+
+
+def test_a_reader_that_leaves_early_is_no_failure():
+    with subprocess.Popen([*PROGRAM, "schema"], stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == (b"", 0)
 
 
 def loaded(*arguments):
