@@ -57,22 +57,23 @@ def reporting(function: Function) -> Function:
     return function
 
 
+def assignments(ctx: click.Context, parameter: click.Parameter, values: tuple[str, ...]) -> dict[str, str]:
+    """The callback of an option that takes NAME=VALUE any number of times."""
+    found: dict[str, str] = {}
+    for text in values:
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not (name and value):
+            raise click.BadParameter(f"{text!r} is not of the form NAME=VALUE")
+        if found.setdefault(name, value) != value:
+            raise click.BadParameter(f"{name} is given two values")
+    return found
+
+
 def overriding(function: Function) -> Function:
     """Add --set, which the function receives as the dictionary ``overrides``."""
-
-    def collect(ctx: click.Context, parameter: click.Parameter, values: tuple[str, ...]) -> dict[str, str]:
-        overrides: dict[str, str] = {}
-        for text in values:
-            name, _, value = (part.strip() for part in text.partition("="))
-            if not (name and value):
-                raise click.BadParameter(f"{text!r} is not of the form NAME=VALUE")
-            if overrides.setdefault(name, value) != value:
-                raise click.BadParameter(f"{name} is given two values")
-        return overrides
-
     text = "Give a parameter another value. May be repeated."
     option = click.option(
-        "--set", "overrides", multiple=True, metavar="NAME=VALUE", callback=collect, help=text
+        "--set", "overrides", multiple=True, metavar="NAME=VALUE", callback=assignments, help=text
     )
     return option(function)
 
