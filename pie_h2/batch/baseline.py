@@ -31,10 +31,10 @@ class Entry:
 class Baseline:
     """Matches rows to earlier results by name and point, and where names repeat by the problem's path."""
 
-    def __init__(self, path: str, rtol: float) -> None:
+    def __init__(self, path: str, rtol: float, atol: float) -> None:
         if not os.path.isdir(path):
             raise InputError("the baseline is not a folder", "Give the --out-dir of an earlier batch.", path)
-        self._rtol = rtol
+        self._tolerances = rtol, atol
         self._entries: dict[Key, list[Entry]] = defaultdict(list)
         self._met: set[Entry] = set()
         recorded = set()
@@ -55,7 +55,7 @@ class Baseline:
         entry = max(entries, key=lambda entry: _shared_ending(entry.source.parts, source.parts))
         self._met.add(entry)
         try:
-            return regression.changes(report, _report(entry.path), self._rtol)
+            return regression.changes(report, _report(entry.path), *self._tolerances)
         except InputError as error:
             return [f"its baseline is missing or unreadable: {error}"]
 

@@ -4,10 +4,14 @@ from __future__ import annotations
 
 import logging
 import pickle
+import pkgutil
 import threading
 import time
+import uuid
 import warnings
 from collections.abc import Generator, Iterable
+from concurrent.futures import CancelledError
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from pie_h2.batch import schedule
@@ -20,8 +24,9 @@ if TYPE_CHECKING:
     from distributed import Client
 
 CONNECT_SECONDS = 10.0
+FETCH_SECONDS = 60.0
 RERUN = "Finished results are kept: run the same command again to go on."
-INSTALL = f"Install pie-h2 {__version__} for the scheduler and for every worker."
+INSTALL = f"Install pie-h2 {__version__} for every worker."
 
 _thread = threading.local()
 
@@ -37,19 +42,24 @@ def run(
     checked: set[str] = set()
 
     def room() -> int:
-        workers = _workers(client, address, patience)
-        if joined := workers.keys() - checked:
+        threads = _threads(client, address, patience)
+        if joined := threads.keys() - checked:
             _check_versions(client, sorted(joined))
             checked.update(joined)
-        return limit or schedule.JOBS_PER_SLOT * sum(worker["nthreads"] for worker in workers.values())
+        return limit or schedule.JOBS_PER_SLOT * sum(threads.values())
 
     def submit(job: Job) -> Any:
-        # As bytes, since Dask takes dataclasses apart in search of tasks, and another version may differ.
-        return client.submit(_attempt, pickle.dumps(job), __version__, pure=False)
+        return client.submit(pickle.loads, pickle.dumps(_Call(job)), key=f"pie-h2-{uuid.uuid4().hex}")
 
     try:
         for job, future in schedule.completed(jobs, submit, room):
-            yield job, _outcome(future, address)
+            # A result whose worker died before it was fetched is computed again, if any worker is left.
+            while (outcome := _outcome(future)) is None:
+                room()
+            future.release()
+            yield job, outcome
+    except (CancelledError, OSError):
+        raise InputError(f"the connection to the scheduler at {address} was lost", RERUN) from None
     finally:
         client.close()
 
@@ -62,7 +72,8 @@ def _connect(address: str, seconds: float) -> Client:
         raise InputError("--scheduler needs Dask, which is not installed", remedy) from None
     if not address.strip():  # Dask would start a cluster of its own, and so hide an unset variable.
         raise InputError("the address of the scheduler is empty", "Give one such as tcp://host:8786.")
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # Each fault is told once, as ours.
+    for name in ("distributed", "distributed.client"):  # Each fault is told once, and with no traceback.
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         with warnings.catch_warnings(action="ignore", category=distributed.versions.VersionMismatchWarning):
             return distributed.Client(address, timeout=seconds, set_as_default=False)
@@ -71,13 +82,14 @@ def _connect(address: str, seconds: float) -> Client:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}", remedy) from None
 
 
-def _workers(client: Client, address: str, patience: float) -> dict[str, Any]:
+def _threads(client: Client, address: str, patience: float) -> dict[str, int]:
+    """The number of threads of each worker."""
     deadline = time.monotonic() + patience
     while True:
         if client.status != "running":
-            raise _lost(address)
-        if workers := client.scheduler_info(n_workers=-1).get("workers"):
-            return workers
+            raise ConnectionError
+        if threads := client.nthreads():
+            return threads
         if time.monotonic() >= deadline:
             remedy = f"Start some with 'dask worker {address}', or give a longer --wait. {RERUN}"
             raise InputError(f"the scheduler at {address} has had no workers for {patience:g} s", remedy)
@@ -85,7 +97,10 @@ def _workers(client: Client, address: str, patience: float) -> dict[str, Any]:
 
 
 def _check_versions(client: Client, workers: list[str]) -> None:
-    for worker, found in client.run(_version, workers=workers, on_error="return").items():
+    answers = client.run(
+        pkgutil.resolve_name, "pie_h2.version:__version__", workers=workers, on_error="return"
+    )
+    for worker, found in answers.items():
         if isinstance(found, ImportError | AttributeError):
             raise InputError(f"the worker at {worker} cannot load pie-h2: {found}", INSTALL)
         # Any other exception comes from a worker that has just died, which the scheduler will see to.
@@ -93,33 +108,35 @@ def _check_versions(client: Client, workers: list[str]) -> None:
             raise InputError(f"the worker at {worker} has pie-h2 {found}", INSTALL)
 
 
-def _outcome(future: Any, address: str) -> Outcome:
-    from concurrent.futures import CancelledError
-
+def _outcome(future: Any) -> Outcome | None:
     from distributed import KilledWorker
 
     try:
-        return future.result()
+        return future.result(timeout=FETCH_SECONDS)
+    except TimeoutError:
+        return None
     except KilledWorker as error:
         return Outcome(
             fault="crashed", message=f"{error.allowed_failures + 1} Dask workers died while they ran it"
         )
-    except (CancelledError, OSError):
-        raise _lost(address) from None
-    except InputError:
+    except (CancelledError, OSError, InputError):
         raise
-    except Exception as error:  # A job raises nothing, so the cluster could not even unpack it.
-        raise InputError(f"the cluster could not start a job: {error.__cause__ or error}", INSTALL) from None
-    finally:
-        future.release()
+    except Exception as error:  # A job raises nothing, so a worker that has just joined could not unpack it.
+        raise InputError(f"a worker cannot load pie-h2: {error}", INSTALL) from None
 
 
-def _lost(address: str) -> InputError:
-    return InputError(f"the connection to the scheduler at {address} was lost", RERUN)
+@dataclass(frozen=True)
+class _Call:
+    """A job that runs when it is unpickled.
 
+    A Dask worker dies of a task that it cannot unpickle. So the task is ``pickle.loads``, which every worker
+    has: one that lacks pie-h2 then merely raises, and the scheduler needs no pie-h2 at all.
+    """
 
-def _version() -> str:
-    return __version__
+    job: Job
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _attempt, (pickle.dumps(self.job), __version__)
 
 
 def _attempt(job: bytes, version: str) -> Outcome:

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from pie_h2.problem.model import Problem
     from pie_h2.results.record import Result
 
-PRELOAD = ("pie_h2.results.hdf5", "pie_h2.design.synthesis", "pie_h2.design.analysis")
+PRELOAD = ("pie_h2.results.hdf5", "pie_h2.design.synthesis", "pie_h2.design.stability", "picos")
 """What a worker imports before the clock of its first job starts."""
 
 

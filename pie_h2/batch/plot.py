@@ -61,9 +61,15 @@ def _curves(axes: Axes, series: Series, name: str, colour: str, who: str) -> Non
     size = 4 if gaps or len(x) <= MAX_MARKERS else 0
     meaning = "certified decay rate" if series.part == "stability" else "gamma (upper bound)"
     axes.plot(x, upper, "o-", color=colour, markersize=size, label=who + meaning)
-    for values, style, text in ((achieved, "+:", "achieved"), (lower, "--", "lower bound")):
+    others = (
+        (achieved, "+:", "achieved", figures.COLOURS[2]),
+        (lower, "--", "lower bound", figures.COLOURS[1]),
+    )
+    for values, style, text, own in others:
         if not all(map(math.isnan, values)):
-            axes.plot(x, values, style, color=colour, markersize=2 * size, label=None if who else text)
+            axes.plot(
+                x, values, style, color=colour if who else own, ms=2 * size, label=None if who else text
+            )
     axes.fill_between(x, lower, upper, color=colour, alpha=0.15, linewidth=0)
     if gaps:
         foot = axes.get_xaxis_transform()
@@ -86,9 +92,13 @@ def _decorate(axes: Axes, part: str, column: sweep.Sweep, shown: Sequence[Series
     if len(shown[0].rows[0].point) > 1:
         title += ", other parameters at their best"
     axes.set(title=title, xlabel=figures.label(column.name), ylabel=quantity or "decay rate")
-    values = [
-        v for series in shown for row in _cut(series, column.name) if (v := series.value(row)) is not None
-    ]
+    found = (
+        series.value(row, figure)
+        for series in shown
+        for row in _cut(series, column.name)
+        for figure in (series.figure, "achieved", "lower")
+    )
+    values = [value for value in found if value is not None]
     if values and 0 < LOG_RATIO * min(values) < max(values):
         axes.set_yscale("log")
     if column.log:

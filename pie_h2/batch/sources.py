@@ -32,7 +32,6 @@ class Choices:
     sweeps: tuple[sweep.Sweep, ...] = ()
     margin: tuple[str, float, float] | None = None
     timeout: float | None = None
-    jobs: int | None = None
 
 
 @dataclass(frozen=True)
@@ -45,7 +44,6 @@ class Source:
     sweeps: tuple[sweep.Sweep, ...] = ()
     expect: Mapping[str, Any] = field(default_factory=dict)
     note: str = ""
-    jobs: int | None = None
 
 
 def read(
@@ -101,7 +99,7 @@ def _planned(problem: Problem, choices: Choices, overridden: bool) -> Source:
     parts = _parts(problem, choices, expect)
     timeout = choices.timeout or GRACE_SECONDS + OVERRUN * len(parts) * settings.time_limit
     job = Job(problem.name, str(problem.file), problem.text, settings, parts, timeout, choices.margin)
-    return Source(job.name, job.file, job, choices.sweeps, expect, note, choices.jobs)
+    return Source(job.name, job.file, job, choices.sweeps, expect, note)
 
 
 def _parts(problem: Problem, choices: Choices, expect: Mapping[str, Any]) -> tuple[str, ...]:

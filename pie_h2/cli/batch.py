@@ -21,14 +21,23 @@ if TYPE_CHECKING:
     from pie_h2.batch.sources import Choices, Source
     from pie_h2.problem.model import Problem
 
+WHOLE_BATCH = ("out_dir", "force", "jobs", "scheduler", "wait", "baseline", "rtol", "atol", "junit", "csv")
 
-def _positive(text: Any) -> float:
-    if not 0 < (value := float(text)) < math.inf:
-        raise click.BadParameter(f"{text!r} is not a positive, finite number")
+
+def _not_negative(text: Any) -> float:
+    if not 0 <= (value := float(text)) < math.inf:
+        raise click.BadParameter(f"{text!r} is negative or not finite")
     return value
 
 
-_number = partial(click.option, type=_positive, metavar="NUMBER")
+def _positive(text: Any) -> float:
+    if not (value := _not_negative(text)):
+        raise click.BadParameter("it cannot be zero")
+    return value
+
+
+_seconds = partial(click.option, type=_positive, metavar="SECONDS")
+_tolerance = partial(click.option, type=_not_negative, metavar="NUMBER", show_default=True)
 _path = partial(click.option, type=common.PATH)
 
 
@@ -43,11 +52,12 @@ _path = partial(click.option, type=common.PATH)
 @_path("--out-dir", default="results", show_default=True, help="The folder for the results.")
 @click.option("--force", is_flag=True, help="Solve again what is already finished there.")
 @click.option("-j", "--jobs", type=click.IntRange(1), help="Worker processes.  [default: one for each core]")
-@_number("--timeout", help="Seconds after which a row is stopped.  [default: from --time-limit]")
+@_seconds("--timeout", help="Seconds after which a row is stopped.  [default: from --time-limit]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster that has this scheduler.")
-@_number("--wait", default=30, show_default=True, help="Seconds to wait for a cluster with no workers.")
+@_seconds("--wait", default=30, show_default=True, help="Seconds to wait for a cluster with no workers.")
 @_path("--baseline", help="Compare with the results in this folder.")
-@_number("--rtol", default=regression.RTOL, show_default=True, help="Relative change that --baseline allows.")
+@_tolerance("--rtol", default=regression.RTOL, help="Relative change that --baseline allows.")
+@_tolerance("--atol", default=0.0, help="Absolute change that --baseline allows on top of that.")
 @_path("--junit", help="Write the checks as JUnit XML.")
 @_path("--csv", help="Write the summary as CSV.")
 @_path("--plot", help="Draw the sweep: .png, .svg or .pdf.")
@@ -66,6 +76,7 @@ def command(paths: tuple[str, ...], overrides: dict[str, str], **flags: Any) -> 
 
     _check_flags(overrides, flags)
     found = sources.read(paths, overrides, partial(_choices, overrides=overrides, flags=flags))
+    flags |= _options_of_lone_file(found, overrides)
     baseline = _baseline(flags)
     folder = Folder(os.path.expanduser(flags["out_dir"]))
     outputs = _outputs(found, flags)
@@ -91,8 +102,20 @@ def _choices(problem: Problem, overrides: Mapping[str, str], flags: Mapping[str,
     from pie_h2.batch.sources import Choices
 
     sweeps = tuple(one for one in sweep.parse(common.option(problem, "sweep")) if one.name not in overrides)
-    margin, timeout, jobs = (common.option(problem, name) for name in ("margin", "timeout", "jobs"))
-    return Choices(common.settings(problem, flags), sweeps, margin, timeout, jobs)
+    margin, timeout = common.option(problem, "margin"), common.option(problem, "timeout")
+    return Choices(common.settings(problem, flags), sweeps, margin, timeout)
+
+
+def _options_of_lone_file(found: Sequence[Source], overrides: Mapping[str, str]) -> dict[str, Any]:
+    """Options of the whole batch may stand in a file only if it is the whole batch."""
+    from pie_h2.batch.job import Job
+
+    if len(found) > 1 or not isinstance(found[0].work, Job) or not os.path.isfile(found[0].file):
+        return {}
+    problem = common.load(found[0].file, overrides)
+    # With no sweep, a plot in the file is meant for simulate.
+    names = (*WHOLE_BATCH, "plot") if found[0].sweeps else WHOLE_BATCH
+    return {name: common.option(problem, name) for name in names}
 
 
 def _baseline(flags: Mapping[str, Any]) -> Baseline | None:
@@ -103,7 +126,7 @@ def _baseline(flags: Mapping[str, Any]) -> Baseline | None:
     earlier, out_dir = (os.path.expanduser(flags[name]) for name in ("baseline", "out_dir"))
     if os.path.isdir(earlier) and os.path.isdir(out_dir) and os.path.samefile(earlier, out_dir):
         raise InputError("the results would overwrite the baseline", "Give another --out-dir.", earlier)
-    return Baseline(earlier, flags["rtol"])
+    return Baseline(earlier, flags["rtol"], flags["atol"])
 
 
 def _outputs(found: Sequence[Source], flags: Mapping[str, Any]) -> dict[str, str]:
@@ -123,7 +146,7 @@ def _outputs(found: Sequence[Source], flags: Mapping[str, Any]) -> dict[str, str
 def _solver(found: Sequence[Source], flags: Mapping[str, Any]) -> Solver:
     from pie_h2.batch import cluster, local, runner
 
-    jobs = min((source.jobs for source in found if source.jobs), default=None)
+    jobs = flags["jobs"]
     if flags["scheduler"] is not None:
         return partial(cluster.run, address=flags["scheduler"], patience=flags["wait"], limit=jobs)
     return partial(local.run, processes=min(jobs or local.cores(), runner.count(found)))

@@ -104,14 +104,14 @@ def refusal(expected: str, message: str) -> list[str]:
     return [] if wanted in found else [f"the error {expected!r} is expected, but it is another: {message}"]
 
 
-def changes(report: Report, earlier: Report, rtol: float = RTOL) -> list[str]:
+def changes(report: Report, earlier: Report, rtol: float = RTOL, atol: float = 0.0) -> list[str]:
     """One line for each figure that moved, either way, and each part or certificate that was lost."""
     lines = []
     for part in PARTS:
         if before := earlier.get(part):
-            wanted = {name: before.get(name) for name in ("status", *FIGURES)} | {"rtol": rtol}
+            wanted = {name: before.get(name) for name in ("status", *FIGURES)} | {"rtol": rtol, "atol": atol}
             if before.get("gamma"):  # A lower bound near zero has no scale of its own.
-                wanted |= {"rtol": 0.0, "atol": rtol * before["gamma"]}
+                wanted |= {"rtol": 0.0, "atol": atol + rtol * before["gamma"]}
             found = report.get(part)
             if found and STATUSES.index(found["status"]) < STATUSES.index(before["status"]):
                 wanted["status"] = found["status"]

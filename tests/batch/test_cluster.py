@@ -11,12 +11,11 @@ import psutil
 import pytest
 from scalar_plants import CONTROLLED, NONLINEAR, start_batch, write
 
-from pie_h2.batch import cluster
-
 pytest.importorskip("distributed")
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 START_SECONDS = 60
+NOT_INSTALLED = "import sys; sys.modules['pie_h2'] = None"
 
 
 class Cluster(ExitStack):
@@ -34,7 +33,8 @@ class Cluster(ExitStack):
         return process
 
     def start_scheduler(self):
-        self.scheduler = self.start("scheduler", "--port", "0", "--scheduler-file", "contact.json")
+        bare = ("--preload", write(self.folder / "bare.py", NOT_INSTALLED))
+        self.scheduler = self.start("scheduler", "--port", "0", "--scheduler-file", "contact.json", *bare)
         deadline = time.monotonic() + START_SECONDS
         while time.monotonic() < deadline:
             try:
@@ -44,8 +44,9 @@ class Cluster(ExitStack):
                 time.sleep(0.1)
         pytest.fail("the scheduler did not start")
 
-    def start_worker(self):
-        return self.start("worker", self.address, "--no-nanny", "--nthreads", "1", "--local-directory", ".")
+    def start_worker(self, *more):
+        options = ("--no-nanny", "--nthreads", "1", "--local-directory", ".", *more)
+        return self.start("worker", self.address, *options)
 
 
 @pytest.fixture
@@ -57,33 +58,40 @@ def dask(tmp_path):
 
 def test_a_killed_worker_costs_nothing_and_the_figures_are_the_local_ones(cli, dask, tmp_path):
     workers = [psutil.Process(dask.start_worker().pid) for _ in range(2)]
-    arguments = (write("p.yaml", CONTROLLED), write("z.yaml", NONLINEAR), "--sweep", "a=-1:1:16")
+    arguments = (write("p.yaml", CONTROLLED), write("z.yaml", NONLINEAR), "--sweep", "a=-1:1:10")
     batch = start_batch(tmp_path, *arguments, "--scheduler", dask.address, "--out-dir", "far")
     assert "certified" in batch.stderr.readline()
     next(worker for worker in workers if worker.children()).kill()
     far = json.loads(batch.communicate()[0])
-    assert (batch.returncode, far["counts"]) == (2, {"certified": 16, "error": 1})
+    assert (batch.returncode, far["counts"]) == (2, {"certified": 10, "error": 1})
     near = cli("batch", *arguments, "--json", "-j", 1, "--baseline", "far", "--rtol", 1e-6).json
     assert (near["counts"], near["misses"]) == (far["counts"], [])
     assert cli("verify", far["results"][0]["output"]).code == 0
 
 
-def test_each_fault_of_a_cluster_is_named(cli, dask, monkeypatch, tmp_path):
+def test_each_fault_of_a_cluster_is_named(cli, dask, tmp_path):
     def error(*more):
         run = cli("batch", write("p.yaml", CONTROLLED), "--scheduler", dask.address, "--json", *more)
         assert run.code == 2
         return run.json["error"]
 
     assert "no workers" in error("--wait", 0.2)
+    for setup, told in [
+        ("import pie_h2.version; pie_h2.version.__version__ = '99'", "has pie-h2 99"),
+        (NOT_INSTALLED, "cannot load pie-h2"),
+    ]:
+        worker = dask.start_worker("--preload", write(dask.folder / "installation.py", setup))
+        assert told in error()
+        assert worker.poll() is None
+        worker.terminate()
+        worker.wait()
     dask.start_worker()
-    with monkeypatch.context() as patch:
-        patch.setattr(cluster, "__version__", "99")
-        assert "Install pie-h2 99" in error()
     batch = start_batch(tmp_path, "p.yaml", "--sweep", "a=0:1:1000", "--scheduler", dask.address)
     assert "certified" in batch.stderr.readline()
     dask.scheduler.kill()
     out, err = batch.communicate()
-    assert (batch.returncode, "was lost" in json.loads(out)["error"], "Traceback" in err) == (2, True, False)
+    assert (batch.returncode, "was lost" in json.loads(out)["error"]) == (2, True)
+    assert "Traceback" not in err, err
 
 
 def test_an_unreachable_scheduler(cli):

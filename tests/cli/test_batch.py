@@ -110,6 +110,18 @@ def test_a_point_with_no_certificate_gives_3_and_an_unknown_parameter_one_row(cl
     assert (run.code, run.json["counts"]["error"]) == (2, 1)
 
 
+def test_a_lone_file_may_hold_the_options_of_the_batch(cli):
+    write(
+        "p.yaml", DECAYING + "options: {sweep: 'k=1:2:2', out_dir: mine, csv: all.csv, json: true, jobs: 1}\n"
+    )
+    assert [row["record"] for row in cli("batch", "p.yaml").json["results"]] == [
+        "mine/p@k=1.json",
+        "mine/p@k=2.json",
+    ]
+    assert len(Path("all.csv").read_text().splitlines()) == 3
+    assert len(cli("batch", "p.yaml", "--sweep", "k=2:2:1").json["results"]) == 1
+
+
 def test_expectations(cli):
     unstable = DECAYING.replace("k: 2", "k: -2")
     write("pass/right.yaml", f"{CONTROLLED}expect: {{controller: {{gamma: {optimum(1)}}}}}\n")
@@ -155,7 +167,7 @@ def test_a_file_from_synth_serves_as_a_baseline(cli):
     assert cli("synth", write("p.yaml", CONTROLLED), "-o", "old/any.h5").code == 0
     assert cli("batch", "p.yaml", "--baseline", "old").code == 0
     moved = ("batch", "p.yaml", "--baseline", "old", "--set", "a=1.1")
-    assert (cli(*moved).code, cli(*moved, "--rtol", 0.1).code) == (1, 0)
+    assert (cli(*moved).code, cli(*moved, "--rtol", 0.1).code, cli(*moved, "--atol", 0.1).code) == (1, 0, 0)
 
 
 @pytest.mark.parametrize(
@@ -183,11 +195,11 @@ def test_bad_usage_is_refused_before_any_work(cli, arguments, told):
 
 
 def test_a_timeout_costs_only_its_row_and_is_tried_again(cli):
-    write("a.yaml", CONTROLLED)
-    assert cli("batch", write("b.yaml", DECAYING)).code == 0
-    run = cli("batch", ".", "--json", "--timeout", 1e-4)
+    write("a.yaml", CONTROLLED + "options: {timeout: 1e-4}\n")
+    write("b.yaml", DECAYING)
+    run = cli("batch", ".", "--json", "-j", 1)
     assert (run.code, [row["status"] for row in run.json["results"]]) == (3, ["timeout", "certified"])
-    run = cli("batch", ".", "--json")
+    run = cli("batch", ".", "--json", "--timeout", 600)
     assert (run.code, [row["skipped"] for row in run.json["results"]]) == (0, [False, True])
 
 
@@ -200,13 +212,13 @@ def started_sweep(folder, count):
 
 
 def test_a_killed_worker_costs_only_its_row(tmp_path):
-    batch, worker = started_sweep(tmp_path, 20)
+    batch, worker = started_sweep(tmp_path, 8)
     worker.kill()
     report = json.loads(batch.communicate()[0])
     # A worker that is killed between two jobs costs nothing.
     assert (batch.returncode, report["counts"]) in [
-        (3, {"certified": 19, "crashed": 1}),
-        (0, {"certified": 20}),
+        (3, {"certified": 7, "crashed": 1}),
+        (0, {"certified": 8}),
     ]
 
 
