@@ -19,7 +19,7 @@ Interval = tuple[float, float]
 Limit = float | Literal["s", "theta"]
 
 ACCEPTED_ERROR = 1e-11
-"""Relative error at which a series counts as resolved. It leaves room for data with rounding error of its own."""
+"""Relative error at which a series counts as resolved. Data have rounding error of their own."""
 NEGLIGIBLE = 1e-3
 """A piece on which data stay below this part of their peak, a tail, is judged against that size."""
 
@@ -134,6 +134,7 @@ def resolved_degree(coefficient: Coefficient, axis: int, domain: Interval) -> in
 def composition(left: Coefficient, right: Coefficient, lo: Limit, hi: Limit, domain: Interval) -> Coefficient:
     """The integral of left(s, r) right(r, theta) over r from lo to hi, by Gauss quadrature on each piece."""
     inner_cuts = left.cuts[1] | right.cuts[0]
+    spans = pieces(domain, inner_cuts)
     nodes, weights = legendre.gauss(
         (resolved_degree(left, 1, domain) + resolved_degree(right, 0, domain)) // 2 + 2
     )
@@ -142,7 +143,7 @@ def composition(left: Coefficient, right: Coefficient, lo: Limit, hi: Limit, dom
         s, theta = np.asarray(s)[..., None], np.asarray(theta)[..., None]
         ends = [s if end == "s" else theta if end == "theta" else end for end in (lo, hi)]
         total = size = np.zeros(())
-        for piece in pieces(domain, inner_cuts):
+        for piece in spans:
             start, stop = (np.clip(end, *piece) for end in ends)
             r = _inside(piece, start + (stop - start) * nodes)
             terms = (stop - start) * weights * left.values(s, r) * right.values(r, theta)
@@ -154,4 +155,10 @@ def composition(left: Coefficient, right: Coefficient, lo: Limit, hi: Limit, dom
         if variable in (lo, hi):
             degrees[axis] += left.degrees[1] + right.degrees[0] + 1
             cuts[axis] |= inner_cuts
-    return derived(values, (left, right), (degrees[0], degrees[1]), cuts=(cuts[0], cuts[1]))
+    return derived(
+        values,
+        (left, right),
+        (degrees[0], degrees[1]),
+        cuts=(cuts[0], cuts[1]),
+        nodes=len(nodes) * len(spans),
+    )

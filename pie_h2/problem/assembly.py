@@ -15,7 +15,7 @@ from pie_h2.operators.pi import PIOperator
 from pie_h2.problem import approximation, forms, limits
 from pie_h2.problem.approximation import Interval
 from pie_h2.problem.coefficients import ONE, Coefficient
-from pie_h2.problem.forms import Form, Kind, Term
+from pie_h2.problem.forms import Kind, Term
 from pie_h2.problem.gpde import GPDE, Jet, Layout, Trace
 from pie_h2.problem.messages import located
 from pie_h2.problem.model import Segment
@@ -38,8 +38,8 @@ def assemble(system: System, orders: Mapping[str, int]) -> Assembly:
     segments = (*(Segment(name, *piece) for name in system.pde for piece in pieces), *lines)
     limits.require(len(segments), limits.MAX_SEGMENTS, "the number of pieces of PDE states and delay lines")
     all_orders = tuple(1 if segment.delay else orders[segment.name] for segment in segments)
-    sizes = (len(part) for part in (system.ode, system.w, system.u, system.z, system.y))
-    layout = Layout(all_orders, *sizes, conditions=sum(all_orders))
+    sizes = {part: len(getattr(system, part)) for part in ("ode", "w", "u", "z", "y")}
+    layout = Layout(all_orders, conditions=sum(all_orders), **sizes)
     builder = _Builder(system, layout, segments, pieces)
 
     finite = (*system.ode.values(), *system.z, *system.y, *system.conditions)
@@ -115,7 +115,7 @@ class _Builder:
         with located(row.line):
             for term, coefficient in row.form.items():
                 if term.kind is Kind.WHOLE:
-                    for other, column, table in self._kernels(term, coefficient, self.pieces[0]):
+                    for _, column, table in self._kernels(term, coefficient, self.pieces[0]):
                         self._add("Q1", index, column, table.T)
                 else:
                     column, factor = self._column(term, piece)
@@ -126,17 +126,10 @@ class _Builder:
         cut = self.pieces[piece][1]
         sides = {piece: (np.nextafter(cut, -np.inf), ONE), piece + 1: (cut, -ONE)}
         for side, (position, sign) in sides.items():
-            with located(row.line):
-                form: Form = forms.add(
-                    *(
-                        {
-                            term._replace(kind=Kind.POINT, at=cut) if term.kind is Kind.LOCAL else term: sign
-                            * c.at(position)
-                        }
-                        for term, c in row.form.items()
-                    )
-                )
-            self.finite(index, row._replace(form=form), side)
+            for term, coefficient in row.form.items():
+                point = term._replace(kind=Kind.POINT, at=cut) if term.kind is Kind.LOCAL else term
+                with located(row.line):
+                    self.finite(index, Row({point: sign * coefficient.at(position)}), side)
 
     def function(self, state: int, row: Row) -> None:
         """The rate of one piece of a PDE state."""
@@ -165,7 +158,7 @@ class _Builder:
         self._add("P", index, self.signals[Term(line.name, at=line.lo)], -np.ones((1, 1)))
 
     def _column(self, term: Term, piece: int | None) -> tuple[int, float]:
-        """A signal's or a point value's column, and its factor. A point on a cut is on the piece to its right."""
+        """The column of a signal or point value, and its factor. A cut belongs to the piece on its right."""
         if term.kind is Kind.SIGNAL:
             return self.signals[term], 1.0
         if piece is None:

@@ -39,6 +39,8 @@ class Coefficient:
     """Its value, if it is a constant."""
     operations: int = 1
     chain: int = 1
+    nodes: int = 1
+    """These three measure the cost of one value. Nested integrals multiply their quadrature nodes."""
 
     def varies(self, axis: int) -> bool:
         return bool(self.degrees[axis] or self.cuts[axis])
@@ -151,11 +153,14 @@ def derived(
     degrees: tuple[float, float],
     slope: Callable[[], Coefficient] | None = None,
     cuts: Cuts | None = None,
+    nodes: int = 1,
 ) -> Coefficient:
     """The result of an operation. Unless told, it has the cuts of its operands."""
     if cuts is None:
         first, last = operands[0].cuts, operands[-1].cuts
         cuts = (first[0] | last[0], first[1] | last[1])
+    nodes *= max(operand.nodes for operand in operands)
+    limits.require(nodes, limits.MAX_NODES, "the number of quadrature nodes in nested integrals")
     if not any(degrees) and not any(cuts):
         with np.errstate(all="ignore"):
             return constant(values(0.0, 0.0))
@@ -165,7 +170,7 @@ def derived(
     limits.require(chain, limits.MAX_CHAIN, "the chain of operations in one coefficient")
     for degree in filter(math.isfinite, degrees):
         limits.require(degree, limits.MAX_DATA_DEGREE, "the degree of a polynomial")
-    return Coefficient(values, degrees, cuts, slope, None, operations, chain)
+    return Coefficient(values, degrees, cuts, slope, None, operations, chain, nodes)
 
 
 def indicator(lo: float, hi: float) -> Coefficient:

@@ -121,7 +121,7 @@ class _Composer:
             limits.require(depth, limits.MAX_NESTING, "the nesting of lists and mappings")
             if isinstance(event, yaml.AliasEvent):
                 if event.anchor not in self.anchors:
-                    raise InputError(f"the alias {quote('*' + event.anchor)} has no anchor", _YAML_REMEDY)
+                    raise InputError(f"the alias {quote(f'*{event.anchor}')} has no anchor", _YAML_REMEDY)
                 self.grow(self.anchors[event.anchor].size)
                 return replace(self.anchors[event.anchor], line=line, start=start, end=end)
             if event.tag not in _TAGS:

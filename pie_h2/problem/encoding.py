@@ -21,6 +21,8 @@ _SAVE = "Save it as plain text in UTF-8."
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\u00ad]")
 _SPACE = re.compile("[\x0c\x85\xa0\u2000-\u200a\u2028\u2029\u202f\u3000]")
 _BULLET = re.compile("^( *)[\u2010-\u2014\u2022\u2212](?= )", re.MULTILINE)
+_FENCE = re.compile("^```[a-z]* *$", re.MULTILINE)
+_INDENT = re.compile(r"^ +(?=[^\s#])", re.MULTILINE)
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -51,10 +53,13 @@ def _unmarked(data: bytes) -> str | None:
 
 
 def tidy(text: str) -> str:
-    """Plain line ends, spaces and list dashes. Tidy text stays as it is."""
+    """Plain line ends, spaces and list dashes, and no Markdown fence. Tidy text stays as it is."""
     limits.require(len(text), limits.MAX_BYTES, "the length of the text", "Is this a problem file?")
     text = re.sub("\r{0,2}\n|\r", "\n", _INVISIBLE.sub("", text).rstrip("\x00\x1a"))
-    text = _BULLET.sub(r"\1-", _SPACE.sub(" ", text).expandtabs())
+    text = _FENCE.sub("", _SPACE.sub(" ", text))
+    # In a file that mixes the two, a tab stands for one step of the indentation with spaces.
+    step = min(map(len, _INDENT.findall(text)), default=2)
+    text = _BULLET.sub(r"\1-", text.expandtabs(min(step, 8)))
     if found := _CONTROL.search(text):
         line = text.count("\n", 0, found.start()) + 1
         raise InputError(f"this is not a text file: it holds the character {found[0]!r}", _SAVE, line=line)

@@ -29,7 +29,6 @@ _ONE_BRACKET = "Gather the whole flux in one bracket of one equation, as in x_t 
 
 def build(file: ProblemFile, document: Document, scope: Scope) -> System:
     """The first-order system that the equations describe."""
-    assert scope.domain
     scope = _declared(file, document, scope)
     equations, fluxes = [], []
     for row in _relations(file, "equations", document, scope):
@@ -45,7 +44,7 @@ def build(file: ProblemFile, document: Document, scope: Scope) -> System:
         for key in ("ode_states", "pde_states")
     )
     w, u = tuple(file.disturbances), tuple(file.controls)
-    return solved(System(scope.domain, ode, pde, w, u, z, y, conditions, tuple(fluxes)), equations)
+    return solved(System(scope.interval, ode, pde, w, u, z, y, conditions, tuple(fluxes)), equations)
 
 
 def _declared(file: ProblemFile, document: Document, scope: Scope) -> Scope:
@@ -82,6 +81,8 @@ def _relations(file: ProblemFile, key: str, document: Document, scope: Scope) ->
                 example = "x_t = x_ss" if key == "equations" else "x(0) = 0"
                 remedy = f"Write one to a line, after a dash, as in {example}."
                 raise InputError(f"{quote(text)} needs one = between two sides", remedy)
+            if len(sides) > 2:
+                _check_one_entry(document, key, index, "\n")
             *lefts, right = (scope.form(side) for side in sides)
             *labels, last = re.split("==?", syntax.normal(text))
             rows = [
@@ -101,7 +102,7 @@ def _outputs(file: ProblemFile, key: str, document: Document, scope: Scope) -> I
         line = document.line(key, index)
         with located(line):
             limits.require(index + 1, limits.MAX_SIGNALS, f"the number of {key} outputs")
-            _check_separation(document, key, index)
+            _check_one_entry(document, key, index, "\n *- ")
             *labels, tree = syntax.sides(text)
             if labels[1:] or any(label.kind != "name" or scope.term(label.text) for label in labels):
                 raise InputError(f"the output {quote(text)} is an equation", "Write an expression: x(1) + w.")
@@ -109,20 +110,20 @@ def _outputs(file: ProblemFile, key: str, document: Document, scope: Scope) -> I
         yield row
 
 
-def _check_separation(document: Document, key: str, index: int) -> None:
-    """Two slips that YAML lets pass change the number of outputs: [0,5*u], and a dash indented too far."""
-    if not (node := document.values.get((key, index))) or not node.plain:
+def _check_one_entry(document: Document, key: str, index: int, doubtful: str) -> None:
+    """Slips that YAML lets pass change the number of entries: [0,5*u], and a ``doubtful`` line break."""
+    node = document.values.get((key, index)) or document.values[key,]
+    if not node.plain:
         return
     if re.search(r"\b\d+$", node.text) and re.match(r",\d", document.text[node.end : node.end + 2]):
         raise InputError(f"the comma after {quote(node.text)} may be a decimal comma", DECIMAL_COMMA)
-    if re.search(r"\n *- ", document.text[node.start : node.end]):
-        cause = f"it is unclear whether {quote(node.text)} is one output or several"
-        raise InputError(cause, "Align the dashes of the list, or end the line with the minus sign.")
+    if re.search(doubtful, document.text[node.start : node.end]):
+        cause = f"it is unclear whether {quote(node.text)} is one entry or several"
+        raise InputError(cause, "Give each entry one line, after a dash, and align the dashes.")
 
 
 def _linear(form: Form, text: str, scope: Scope) -> Form:
-    assert scope.domain
-    form = forms.prune(form, scope.domain)
+    form = forms.prune(form, scope.interval)
     if UNIT in form:
         remedy = "Write the model in deviations from its steady state, or multiply the term by an input."
         raise InputError(f"{quote(text)} has a constant term, with no state or input in it", remedy)
@@ -140,16 +141,15 @@ def _check_constant_in_s(row: Row) -> None:
 
 
 def _fluxes(row: Row, scope: Scope) -> list[Flux]:
-    """The bracket of an equation whose coefficients jump. Its continuity is right only if it is the whole flux."""
-    assert scope.domain
+    """The bracket whose coefficients jump. Its continuity is right only if it is the whole flux."""
     marks = [term for term in row.form if term.kind is Kind.FLUX]
     if not marks:
         return []
     bracket, depth = scope.brackets[int(marks[0].name)]
-    expanded = bracket = forms.prune(bracket, scope.domain)
+    expanded = bracket = forms.prune(bracket, scope.interval)
     for _ in range(depth):
         expanded = forms.derivative(expanded)
-    rest = forms.prune(forms.subtract(row.form, forms.scale(expanded, row.form[marks[0]])), scope.domain)
+    rest = forms.prune(forms.subtract(row.form, forms.scale(expanded, row.form[marks[0]])), scope.interval)
     highest = {term.name: term.ds for term in sorted(expanded, key=lambda term: term.ds) if term.ds}
     rivals = [
         term for term in rest if term.kind is Kind.LOCAL and term.ds >= highest.get(term.name, math.inf)

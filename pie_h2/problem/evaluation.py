@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from pie_h2.errors import InputError
 from pie_h2.problem import forms, limits, syntax
 from pie_h2.problem.approximation import Interval
-from pie_h2.problem.coefficients import FUNCTIONS, ONE, THETA, Coefficient, S, apply, constant, indicator
+from pie_h2.problem.coefficients import FUNCTIONS, ONE, THETA, Coefficient, apply, constant, indicator
 from pie_h2.problem.forms import UNIT, Form, Kind, Term
 from pie_h2.problem.messages import DECIMAL_COMMA, quote, suggestion
 from pie_h2.problem.syntax import Tree
@@ -42,7 +42,6 @@ class Scope:
     domain: Interval | None = None
     inner: bool = False
     """Inside a kernel, where states, patches and parameters that vary are taken at theta."""
-    integrals: int = 0
     positions: list[float] = field(default_factory=list)
     delays: list[float] = field(default_factory=list)
     brackets: list[tuple[Form, int]] = field(default_factory=list)
@@ -165,13 +164,14 @@ class Scope:
         past = f" For a past value write delay({word}, tau)." if term else ""
         raise InputError(f"{word} is not a function of position", f"For a product write {word}*(...).{past}")
 
-    def _interval(self) -> Interval:
+    @property
+    def interval(self) -> Interval:
         if self.domain is None:
             raise InputError("integrals and positions have no meaning here", "Write the value out.")
         return self.domain
 
     def _position(self, tree: Tree, what: str) -> float:
-        a, b = self._interval()
+        a, b = self.interval
         value, tolerance = self.number(tree, what), COINCIDENT * max(abs(a), abs(b))
         if not a - tolerance <= value <= b + tolerance:
             cause = f"{what}, {value:.12g}, is outside the domain [{a:.12g}, {b:.12g}]"
@@ -204,14 +204,12 @@ class Scope:
         return forms.add(*parts)
 
     def _integral(self, integrand: Tree, *ends: Tree) -> Form:
-        domain = self._interval()
+        domain = self.interval
         if self.inner:
             raise InputError("a kernel cannot hold another integral", "Merge the two kernels into one.")
-        limits.require(self.integrals + 1, limits.MAX_NESTED_INTEGRALS, "the nesting of integrals")
-        inside = replace(self, integrals=self.integrals + 1)
         if not ends:
-            return forms.integrate(ONE, Kind.WHOLE, inside.form(integrand), domain)
-        form, ranges = inside.kernel().form(integrand), self._ranges(*ends)
+            return forms.integrate(ONE, Kind.WHOLE, self.form(integrand), domain)
+        form, ranges = self.kernel().form(integrand), self._ranges(*ends)
         return forms.add(
             *(
                 forms.integrate(coefficient * weight.swapped(), kind, {term: ONE}, domain)
@@ -222,7 +220,7 @@ class Scope:
 
     def _ranges(self, *ends: Tree) -> dict[Kind, Coefficient]:
         """An integral between these limits as integrals of the three kinds, each with a weight in theta."""
-        a, b = domain = self._interval()
+        a, b = domain = self.interval
         lo, hi = (
             None if end == Tree("name", "s") else self._position(end, "a limit other than s") for end in ends
         )
@@ -279,8 +277,3 @@ def number(text: str) -> float:
     0.501
     """
     return Scope().number(syntax.parse(text))
-
-
-def spatial(values: Mapping[str, Coefficient], domain: Interval) -> Scope:
-    """The scope of a function of s."""
-    return Scope(values, {"s": S}, domain=domain)

@@ -12,7 +12,7 @@ MAX_VALUES = 100_000
 MAX_CHARACTERS = 20_000
 MAX_BRACKETS = 40
 MAX_EXPONENT = 1000
-MAX_NESTED_INTEGRALS = 2
+MAX_NODES = 4000
 MAX_OPERATIONS = 5000
 MAX_CHAIN = 200
 """Operations in one coefficient that each need the result of the one before."""

@@ -27,7 +27,6 @@ def build(file: ProblemFile, document: Document, scope: Scope) -> tuple[System, 
     if file.sizes is None:
         remedy = "Add sizes: {ode: 0, orders: [2], w: 1, u: 1, z: 2, y: 1}, with your numbers."
         raise InputError("the matrix form needs the key sizes", remedy, line=1)
-    assert scope.domain
     sizes, layout = file.sizes, Layout(tuple(file.sizes.orders))
     v, w, u, z, y = (
         _names(letter, getattr(sizes, key)) for letter, key in zip("vwuzy", ("ode", *"wuzy"), strict=True)
@@ -35,7 +34,7 @@ def build(file: ProblemFile, document: Document, scope: Scope) -> tuple[System, 
     x, outputs = _names("x", len(sizes.orders)), z + y
     conditions = tuple(f"condition {index + 1}" for index in range(sum(sizes.orders)))
     signals = [Term(name) for name in v + w + u]
-    e = [Term(x[state], Kind.POINT, order, at=scope.domain[end]) for end, state, order in layout.traces]
+    e = [Term(x[state], Kind.POINT, order, at=scope.interval[end]) for end, state, order in layout.traces]
 
     def jets(kind: Kind) -> list[Term]:
         return [Term(x[state], kind, order) for state, order in layout.jets]
@@ -69,7 +68,7 @@ def build(file: ProblemFile, document: Document, scope: Scope) -> tuple[System, 
             rows[name] = Row(forms.add(rows[name].form, form), line, name)
     ode, pde = ({name: rows[name] for name in names} for names in (v, x))
     z_rows, y_rows, condition_rows = (tuple(rows[name] for name in names) for names in (z, y, conditions))
-    system = System(scope.domain, ode, pde, w, u, z_rows, y_rows, condition_rows)
+    system = System(scope.interval, ode, pde, w, u, z_rows, y_rows, condition_rows)
     return system, dict(zip(x, sizes.orders, strict=True))
 
 
@@ -78,14 +77,13 @@ def _names(letter: str, number: int) -> tuple[str, ...]:
 
 
 def _form(key: str, entries: list[str], terms: Sequence[Term], scope: Scope) -> Form:
-    assert scope.domain
     form: dict[Term, Coefficient] = {}
     for text, term in zip(entries, terms, strict=True):
         if text != "0":
             inside = scope.kernel() if term.kind in (Kind.LOWER, Kind.UPPER) else scope
             coefficient = inside.coefficient(syntax.parse(text))
             form[term] = coefficient.swapped() if term.kind is Kind.WHOLE else coefficient
-    return forms.prune(forms.scale(form, -ONE) if key == "B_xwu" else form, scope.domain)
+    return forms.prune(forms.scale(form, -ONE) if key == "B_xwu" else form, scope.interval)
 
 
 def _table(key: str, value: Any, names: Sequence[str], terms: Sequence[Term]) -> list[list[str]]:
@@ -118,12 +116,15 @@ def _table(key: str, value: Any, names: Sequence[str], terms: Sequence[Term]) ->
 def _lines(key: str, value: Any) -> list[str]:
     """The text of each row, with commas between the entries that YAML has parted."""
     items = [value] if isinstance(value, str) else value
-    if isinstance(items, list) and all(isinstance(item, str) for item in items):
+    if _is_row(items):
         return [line for line in re.split("[;\n]", ", ".join(items).strip("[] ")) if line.strip()]
-    if isinstance(items, list) and all(isinstance(row, list) for row in items):
-        if all(isinstance(entry, str) for row in items for entry in row):
-            return [", ".join(row) for row in items]
+    if isinstance(items, list) and all(map(_is_row, items)):
+        return [", ".join(row) for row in items]
     raise InputError(f"{key} is not a matrix", "Write a list of rows, as in [[1, 0], [0, 1]].")
+
+
+def _is_row(value: Any) -> bool:
+    return isinstance(value, list) and all(isinstance(entry, str) for entry in value)
 
 
 def _entries(line: str, width: int) -> list[str]:

@@ -31,7 +31,7 @@ def check_name(name: str) -> None:
 
 def scope_of(file: ProblemFile, document: Document) -> Scope:
     """The domain and the parameters, which may refer to each other in any order, and may vary with s."""
-    trees = {}
+    trees: dict[str, Tree] = {}
     for name, text in file.parameters.items():
         with located(document.line("parameters", name)):
             limits.require(len(trees) + 1, limits.MAX_PARAMETERS, "the number of parameters")

@@ -55,7 +55,10 @@ def _with_boundary_states(
     system: System, equations: list[Row], orders: Mapping[str, int]
 ) -> tuple[System, list[Row]]:
     """A condition such as m*x_tt(1) = -x_s(1) is the equation of an ODE state, which x_t(1) then equals."""
-    ode, conditions, dynamic, rules = dict(system.ode), [], [], {}
+    ode = dict(system.ode)
+    conditions: list[Row] = []
+    dynamic: list[Row] = []
+    rules: dict[Term, Form] = {}
     for row in system.conditions:
         rates = [term for term in row.form if term.kind is Kind.POINT and term.dt == orders[term.name]]
         (dynamic if rates else conditions).append(row)
@@ -88,7 +91,7 @@ def _eliminated(
             if not (candidates := unknowns(form, kind)):
                 raise _surplus(row, [term.name for term in unknowns(row.form, kind)], sources)
             if kind is Kind.SIGNAL and (term := forms.varying(form)):
-                cause = f"the equation of the ODE state {candidates[0].name} depends on s, in its term with {term}"
+                cause = f"the equation of {candidates[0].name} depends on s, in its term with {term}"
                 raise InputError(cause, "Take a PDE state at a point, x(1), or integrate it, int(x).")
             try:
                 resolved_degree(ONE / form[candidates[0]], 0, system.domain)

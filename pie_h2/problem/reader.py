@@ -35,7 +35,8 @@ def load(path: str | os.PathLike[str], overrides: Overrides | None = None) -> Pr
 def parse(text: str, name: str, file: str | None = None, overrides: Overrides | None = None) -> Problem:
     """The problem in a text. ``name`` serves if the text gives none, and ``file`` is for messages.
 
-    >>> problem = parse("{ode_states: v, parameters: {a: 1}, equations: v_t = -a*v}", "lag", overrides={"a": 2})
+    >>> text = "{ode_states: v, parameters: {a: 1}, equations: v_t = -a*v}"
+    >>> problem = parse(text, "lag", overrides={"a": 2})
     >>> problem.text
     '{ode_states: v, parameters: {a: 2.0}, equations: v_t = -a*v}'
     >>> problem.gpde.A.P

@@ -5,91 +5,36 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 from dataclasses import fields
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from pydantic import (
     BaseModel,
-    BeforeValidator,
     ConfigDict,
     Field,
     ValidationError,
-    WithJsonSchema,
     model_validator,
 )
 
 from pie_h2.errors import InputError
-from pie_h2.problem import evaluation, limits, syntax
+from pie_h2.problem import limits, syntax
 from pie_h2.problem.document import Document, Path
 from pie_h2.problem.messages import DECIMAL_COMMA, located, quote, suggestion
+from pie_h2.problem.values import (
+    Assignments,
+    Choice,
+    Domain,
+    Expression,
+    Expressions,
+    Matrix,
+    NameList,
+    Number,
+    Orders,
+    Positive,
+    Size,
+    Status,
+    Tolerance,
+)
 from pie_h2.settings import CHOICES, Settings
-
-_SCALAR = {"type": ["number", "string"]}
-_TEXT = {"type": "string"}
-
-
-def _number(value: Any) -> Any:
-    try:
-        return evaluation.number(value) if isinstance(value, str) else value
-    except InputError as error:
-        raise ValueError(f"{quote(value)} is not a finite number", DECIMAL_COMMA * ("," in value)) from None
-
-
-def _words(value: Any) -> Any:
-    """`x1, x2` for [x1, x2], and `0 1` or [0 1] for [0, 1]."""
-    if isinstance(value, list) and len(value) == 1:
-        value = value[0]
-    if not isinstance(value, str):
-        return value
-    return [word.strip() for word in (re.split("[,;]", value) if re.search("[,;]", value) else value.split())]
-
-
-def _names(value: Any) -> Any:
-    words = _words(value)
-    return (
-        [syntax.normal(word) if isinstance(word, str) else word for word in words]
-        if type(words) is list
-        else words
-    )
-
-
-def _listed(value: Any) -> Any:
-    """One expression, or one to a line, for a list of them."""
-    return [line for line in value.splitlines() if line.strip()] if isinstance(value, str) else value
-
-
-def _assignments(value: Any) -> Any:
-    """`r=4`, or a list of such, for {r: 4}."""
-    items = _listed(value)
-    if not isinstance(items, list) or not all(isinstance(item, str) and "=" in item for item in items):
-        return value
-    pairs = {syntax.normal(name): text for name, _, text in (item.partition("=") for item in items)}
-    if len(pairs) < len(items):
-        raise ValueError("a name is given twice", "Keep one of them.")
-    return pairs
-
-
-def _either(item: Mapping[str, Any]) -> WithJsonSchema:
-    return WithJsonSchema({"anyOf": [{"type": "array", "items": item}, item]})
-
-
-Expression = Annotated[str, WithJsonSchema(_SCALAR)]
-Number = Annotated[float, BeforeValidator(_number), WithJsonSchema(_SCALAR)]
-Positive = Annotated[float, Field(gt=0), BeforeValidator(_number), WithJsonSchema(_SCALAR)]
-Tolerance = Annotated[float, Field(ge=0), BeforeValidator(_number), WithJsonSchema(_SCALAR)]
-Choice = Annotated[
-    str, BeforeValidator(lambda word: word.lower().replace("_", "-") if type(word) is str else word)
-]
-NameList = Annotated[list[str], BeforeValidator(_names), _either(_TEXT)]
-Expressions = Annotated[list[str], BeforeValidator(_listed), _either(_SCALAR)]
-Assignments = Annotated[
-    dict[str, str],
-    BeforeValidator(_assignments),
-    WithJsonSchema(
-        {"anyOf": [{"type": "object", "additionalProperties": _SCALAR}, _either(_TEXT).json_schema]}
-    ),
-]
-Matrix = Annotated[Any, _either(_either(_SCALAR).json_schema or {})]
-Size = Annotated[int, Field(ge=0, le=limits.MAX_SIGNALS)]
 
 
 class Section(BaseModel):
@@ -122,7 +67,7 @@ class Options(Section):
     time_limit: Number | None = None
     set: Assignments | None = None
     output: str | None = None
-    as_json: bool | None = Field(None, alias="json")
+    as_json: bool | None = Field(default=None, alias="json")
     quiet: bool | None = None
     verbose: bool | None = None
     latex: bool | None = None
@@ -157,12 +102,7 @@ class Expectation(Section):
     margin: Number | None = None
     rtol: Tolerance | None = None
     atol: Tolerance | None = None
-    status: (
-        Annotated[
-            Literal["certified", "estimated", "failed"], BeforeValidator(lambda word: str(word).lower())
-        ]
-        | None
-    ) = None
+    status: Status | None = None
 
 
 class Expect(Section):
@@ -173,14 +113,16 @@ class Expect(Section):
     output_feedback: Expectation | None = None
     norm: Expectation | None = None
     stability: Expectation | None = None
-    error: str | None = Field(None, description="Part of the message with which this file must be refused.")
+    error: str | None = Field(
+        default=None, description="Part of the message with which this file must be refused."
+    )
 
 
 class Simulation(Section):
     """What `pie-h2 simulate` applies in the place of impulses."""
 
-    disturbances: Assignments | None = Field(None, description="Name to expression in t.")
-    initial: Assignments | None = Field(None, description="State to expression in s.")
+    disturbances: Assignments | None = Field(default=None, description="Name to expression in t.")
+    initial: Assignments | None = Field(default=None, description="State to expression in s.")
     horizon: Positive | None = None
 
 
@@ -188,12 +130,7 @@ class Sizes(Section):
     """The sizes of the matrix form."""
 
     ode: Annotated[int, Field(ge=0, le=limits.MAX_ODE_STATES)] = 0
-    orders: Annotated[
-        list[Annotated[int, Field(ge=0, le=limits.MAX_ORDER)]],
-        Field(max_length=limits.MAX_PDE_STATES, description="The order of each PDE state."),
-        BeforeValidator(_words),
-        _either({"type": "integer", "minimum": 0}),
-    ] = []
+    orders: Orders = Field(default=[], description="The order of each PDE state.")
     w: Size = 0
     u: Size = 0
     z: Size = 0
@@ -203,38 +140,36 @@ class Sizes(Section):
 class ProblemFile(Section):
     """A pie-h2 problem, in equation form or in matrix form."""
 
-    name: Expression | None = Field(None, description="By default the stem of the file.")
+    name: Expression | None = Field(default=None, description="By default the stem of the file.")
     description: str = ""
-    domain: Annotated[list[str], BeforeValidator(_words), _either(_SCALAR)] = Field(
-        ["0", "1"], description="[a, b]"
-    )
+    domain: Domain = Field(default=["0", "1"], description="[a, b]")
     parameters: Annotated[dict[str, Expression], Field(description="Name to number or expression.")] = {}
     options: Options = Field(default_factory=Options)
     expect: Expect = Field(default_factory=Expect)
     simulation: Simulation = Field(default_factory=Simulation)
 
-    ode_states: NameList = Field([], description="States that depend on time alone.")
-    pde_states: NameList = Field([], description="States that depend on time and on s.")
-    disturbances: NameList = Field([], description="The inputs w, sensor noise included.")
-    controls: NameList = Field([], description="The inputs u.")
-    equations: Expressions = Field([], description="One for each state, such as x_t = x_ss + u.")
-    boundary: Expressions = Field([], description="Boundary conditions, such as x(0) = 0.")
-    regulated: Expressions = Field([], description="The outputs z, to be kept small.")
-    measured: Expressions = Field([], description="The outputs y, which the sensors give.")
+    ode_states: NameList = Field(default=[], description="States that depend on time alone.")
+    pde_states: NameList = Field(default=[], description="States that depend on time and on s.")
+    disturbances: NameList = Field(default=[], description="The inputs w, sensor noise included.")
+    controls: NameList = Field(default=[], description="The inputs u.")
+    equations: Expressions = Field(default=[], description="One for each state, such as x_t = x_ss + u.")
+    boundary: Expressions = Field(default=[], description="Boundary conditions, such as x(0) = 0.")
+    regulated: Expressions = Field(default=[], description="The outputs z, to be kept small.")
+    measured: Expressions = Field(default=[], description="The outputs y, which the sensors give.")
 
     sizes: Sizes | None = None
-    A_xwu: Matrix = Field(None, description="Rates, from ODE states and inputs.")
-    B_bx: Matrix = Field(None, description="Rates, from boundary values.")
-    B_xx: Matrix = Field(None, description="Rates of ODE states, from the integral of PDE states.")
-    A_0: Matrix = Field(None, description="Rates of PDE states, from PDE states at s.")
-    A_1: Matrix = Field(None, description="Rates of PDE states: the kernel below s.")
-    A_2: Matrix = Field(None, description="Rates of PDE states: the kernel above s.")
-    C_xwu: Matrix = Field(None, description="Outputs, from ODE states and inputs.")
-    C_b: Matrix = Field(None, description="Outputs, from boundary values.")
-    C_x: Matrix = Field(None, description="Outputs, from the integral of PDE states.")
-    B_b: Matrix = Field(None, description="Boundary conditions: boundary values.")
-    B_I: Matrix = Field(None, description="Boundary conditions: the integral of PDE states.")
-    B_xwu: Matrix = Field(None, description="Boundary conditions: the right side.")
+    A_xwu: Matrix = Field(default=None, description="Rates, from ODE states and inputs.")
+    B_bx: Matrix = Field(default=None, description="Rates, from boundary values.")
+    B_xx: Matrix = Field(default=None, description="Rates of ODE states, from the integral of PDE states.")
+    A_0: Matrix = Field(default=None, description="Rates of PDE states, from PDE states at s.")
+    A_1: Matrix = Field(default=None, description="Rates of PDE states: the kernel below s.")
+    A_2: Matrix = Field(default=None, description="Rates of PDE states: the kernel above s.")
+    C_xwu: Matrix = Field(default=None, description="Outputs, from ODE states and inputs.")
+    C_b: Matrix = Field(default=None, description="Outputs, from boundary values.")
+    C_x: Matrix = Field(default=None, description="Outputs, from the integral of PDE states.")
+    B_b: Matrix = Field(default=None, description="Boundary conditions: boundary values.")
+    B_I: Matrix = Field(default=None, description="Boundary conditions: the integral of PDE states.")
+    B_xwu: Matrix = Field(default=None, description="Boundary conditions: the right side.")
 
 
 EQUATION_KEYS = (

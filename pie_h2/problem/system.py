@@ -28,7 +28,7 @@ class Row(NamedTuple):
 
 
 class Flux(NamedTuple):
-    """A bracket that is differentiated ``depth`` times, and so stays continuous where its coefficients jump."""
+    """A bracket that is differentiated ``depth`` times, so it is continuous where its coefficients jump."""
 
     row: Row
     depth: int

@@ -67,15 +67,16 @@ def describe(system: System, name: str) -> Wave:
                 "Damping may have the order of the stiffness, or up to half of it. Else write two states."
             )
             raise InputError(f"no energy coordinates are known for an equation with {damping}", remedy)
-        return Wave(name, order, frequency, _retardation(row.form[damping] / stiffness, system.domain))
+        return Wave(name, order, frequency, _retardation(row.form[damping] / stiffness, order, system.domain))
 
 
-def _retardation(ratio: Coefficient, domain: Interval) -> Coefficient:
+def _retardation(ratio: Coefficient, order: int, domain: Interval) -> Coefficient:
     middle = ratio.at(sum(domain) / 2)
     if (middle.number or 0) <= 0:
         raise InputError("the Kelvin-Voigt damping is negative or zero", "Give it the sign of the stiffness.")
     if peak(ratio - middle, domain) == 0:
         return middle
-    if ratio.cuts[0]:
-        raise InputError("the ratio of Kelvin-Voigt damping to stiffness jumps", "Use one ratio throughout.")
+    if ratio.cuts[0] or order > 2:
+        cause = f"the ratio of Kelvin-Voigt damping to stiffness {'jumps' if ratio.cuts[0] else 'varies'}"
+        raise InputError(cause, "Let the damping be one constant times the stiffness.")
     return ratio
