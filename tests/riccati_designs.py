@@ -1,7 +1,9 @@
 """Results whose gains come from scipy's Riccati solver, for tests that need a design but no certificate."""
 
+import math
 from functools import cache
 
+import control
 import numpy as np
 from scipy.linalg import solve_continuous_are
 
@@ -88,6 +90,14 @@ measured: [angle + 0.1*noise + 0.5*u]
 @cache
 def plant(name):
     return parse(PLANTS[name], name)
+
+
+def h2(loop):
+    """Without slycot, control.norm gives up on a Gramian that is singular to rounding."""
+    assert np.all(np.abs(loop.poles()) < 1 if loop.dt else loop.poles().real < 0)
+    assert loop.dt or not loop.D.any()
+    lyapunov = control.dlyap if loop.dt else control.lyap
+    return math.sqrt(np.trace(loop.C @ lyapunov(loop.A, loop.B @ loop.B.T) @ loop.C.T + loop.D @ loop.D.T))
 
 
 def optimal(A, B1, B2, C, D):

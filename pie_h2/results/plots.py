@@ -25,8 +25,8 @@ COLUMN, ROW = 3.3, 2.15
 MAX_FIELDS = 8
 """More PDE states than this do not fit one picture."""
 
-SPIKE, EARLY = 3.0, 0.01
-"""A start that is this many times all that follows the first share of the run is cut off, or it hides all."""
+SPIKE, EARLY = 3.0, 0.02
+"""An impulse at a boundary makes a spike: this many times all that follows this share of the run."""
 
 GROWTH = 100.0
 """A state that grows this many times is coloured on a logarithmic scale."""
@@ -87,7 +87,7 @@ def _field(run: Run, shown: int, state: int, title: str, axes: Axes) -> None:
     from matplotlib.colors import Normalize, SymLogNorm
 
     values = run.series["pde"][shown, :, state]
-    limit = _limit(values)
+    limit = _limit(values, int(EARLY * len(values)))
     early = float(np.abs(values[: len(values) // 10]).max())
     growing = 0 < GROWTH * early < limit
     floor = 10.0 ** math.floor(math.log10(early)) if growing else 0
@@ -114,12 +114,13 @@ def _signals(run: Run, shown: int, kind: str, names: Sequence[str], title: str, 
         # Removed only now, so that each signal keeps its colour from panel to panel.
         if values.any() and not column.any():
             line.remove()
-    if np.abs(values).max() > (limit := _limit(values)):
-        axes.set_ylim(*np.clip(axes.get_ylim(), -limit, limit))
+    if np.abs(values).max() > (limit := _limit(values, 1)):
+        axes.set_ylim(*np.clip(axes.get_ylim(), -SPIKE * limit, SPIKE * limit))
     axes.set(title=title, xlabel="time t", ylabel="state" if kind == "ode" else kind, xlim=(0, run.t[-1]))
     figures.finish(axes)
 
 
-def _limit(values: Array) -> float:
-    later = SPIKE * np.abs(values[int(EARLY * len(values)) :]).max()
-    return float(min(np.abs(values).max(), later or math.inf)) or 1.0
+def _limit(values: Array, start: int) -> float:
+    """The largest magnitude or, if a spike before ``start`` would hide all else, the largest from there."""
+    whole, later = np.abs(values).max(), np.abs(values[start:]).max()
+    return float(later if 0 < SPIKE * later < whole else whole) or 1.0

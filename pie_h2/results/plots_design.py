@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -22,8 +23,14 @@ Curves = dict[str, tuple[Array, Array]]
 MAX_BARS = 12
 """Of more gains than this, the largest are drawn."""
 
-LINEAR_PERCENT = 0.01
-"""The bracket's axis is logarithmic beyond this distance."""
+MAX_SENSOR = 14
+"""Characters. A longer expression would not fit a legend."""
+
+DECADES = 4
+"""The bracket's axis is logarithmic over at most this many decades, and linear around zero."""
+
+SPREAD = 0.1
+"""Brackets at one degree stand this far apart."""
 
 
 def panels(problem: Problem, parts: Mapping[str, Bound]) -> Iterator[Callable[[Axes], None]]:
@@ -49,9 +56,9 @@ def _gain(problem: Problem, letter: str, stored: Mapping[str, Array]) -> Iterato
     def entries(dataset: str, states: list[str]) -> Iterator[tuple[str, int, Array]]:
         """Each entry with its label and the index of its state. The stored L has the states first."""
         table = stored[dataset] if letter == "K" else stored[dataset].swapaxes(0, 1)
-        for channel, row in zip(problem.names.u if letter == "K" else problem.names.y, table, strict=True):
+        for channel, row in zip(problem.names.u if letter == "K" else _sensors(problem), table, strict=True):
             for index, (state, entry) in enumerate(zip(states, row, strict=True)):
-                ends = (_operand(state), _operand(channel))
+                ends = (label(state, 18), label(channel, 18))
                 yield " → ".join(ends if letter == "K" else ends[::-1]), index, entry
 
     profiles = entries(f"samples/{letter}_pde", names["names/pde"])
@@ -72,8 +79,10 @@ def _gain(problem: Problem, letter: str, stored: Mapping[str, Array]) -> Iterato
         yield partial(_bars, bars, title)
 
 
-def _operand(text: str) -> str:
-    return f"({label(text, 22)})" if " + " in text or " - " in text else label(text, 22)
+def _sensors(problem: Problem) -> list[str]:
+    """Each measured output by its expression if that is short, else by its number."""
+    texts = [f"({text})" if " " in text else text for text in problem.names.y]
+    return [text if len(text) <= MAX_SENSOR else f"y{index}" for index, text in enumerate(texts, 1)]
 
 
 def _joined(pieces: list[tuple[str, Array, Array]]) -> Curves:
@@ -104,24 +113,31 @@ def _bars(bars: list[tuple[str, float]], title: str, axes: Axes) -> None:
 
 
 def _brackets(parts: Mapping[str, Bound], axes: Axes) -> None:
-    from matplotlib.ticker import MaxNLocator
-
-    for (name, bound), colour, marker in zip(parts.items(), COLOURS, "os^", strict=False):
-        degrees = [step.degree for step in bound.history]
+    distances = []
+    for index, (name, bound) in enumerate(parts.items()):
+        degrees = np.array([step.degree for step in bound.history]) + SPREAD * (index - (len(parts) - 1) / 2)
         bounds = np.array([(step.gamma, step.lower) for step in bound.history], dtype=float)
         above, below = 100 * (bounds.T / bound.achieved - 1)
-        style: dict[str, Any] = {"color": colour, "marker": marker, "markersize": 4}
+        style: dict[str, Any] = {"color": COLOURS[index], "marker": "os^"[index], "markersize": 5}
+        axes.vlines(degrees, np.nan_to_num(below), np.nan_to_num(above), COLOURS[index], lw=4, alpha=0.3)
         axes.plot(degrees, above, linestyle="-", label=name.replace("_", " "), **style)
         axes.plot(degrees, below, linestyle="--", markerfacecolor="white", **style)
-        axes.fill_between(degrees, below, above, color=colour, alpha=0.12, linewidth=0)
-    axes.axhline(0, color="black", linewidth=0.8)
-    reach = max(np.abs(axes.dataLim.intervaly).max(), LINEAR_PERCENT)
-    decades = 10.0 ** np.arange(np.ceil(np.log10(reach)), np.log10(LINEAR_PERCENT) - 0.5, -1)
-    ticks = [*-decades[:: 1 + len(decades) // 4], 0, *decades[:: 1 + len(decades) // 4]]
-    axes.set_yscale("symlog", linthresh=LINEAR_PERCENT)
+        distances += [abs(each) for each in (*above, *below) if abs(each) > 0]
+    tried = sorted({step.degree for bound in parts.values() for step in bound.history})
+    axes.set(title="gamma and lower bound", xlabel="degree", ylabel="% from achieved")
+    axes.set(xticks=tried, xlim=(tried[0] - 0.5, tried[-1] + 0.5))
+    _signed_decades(axes, distances or [1.0])
+    figures.finish(axes)
+
+
+def _signed_decades(axes: Axes, sizes: list[float]) -> None:
+    """Logarithmic on both sides of zero, with room for a legend on top."""
+    top = math.ceil(math.log10(max(sizes)))
+    count = min(top - math.floor(math.log10(min(sizes))), DECADES)
+    decades = 10.0 ** np.arange(top, top - count - 1, -1 - count // 3)
+    ticks = [*-decades, 0, *decades]
+    axes.set_yscale("symlog", linthresh=10.0 ** (top - count))
     axes.set_yticks(ticks, [f"{tick:+g}".replace("-", "−") if tick else "0" for tick in ticks])
     axes.minorticks_off()
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    axes.set(title="gamma and lower bound", xlabel="degree", ylabel="% from achieved")
-    axes.set_ylim(-1.5 * decades[0], 10 ** (1 + len(decades) / 3) * decades[0] / 3)
-    figures.finish(axes)
+    axes.set_ylim(-1.5 * decades[0], decades[0] * 10 ** (count + 1))
+    axes.axhline(0, color="black", linewidth=0.8)

@@ -19,7 +19,7 @@ from pie_h2.results import grid, summary
 from pie_h2.results.record import Result
 from pie_h2.results.stimulus import Expressions, bumps, stimulus
 from pie_h2.spectral.horizon import rounded
-from pie_h2.spectral.simulation import Response, Stimulus, duration, feedthrough, respond
+from pie_h2.spectral.simulation import Response, Stimulus, duration, feedthrough, impulse_norm, respond
 
 TITLES = {
     "open_loop": "open loop",
@@ -128,9 +128,9 @@ def simulate(
         if progress:
             progress(f"simulating the {TITLES[name]}")
         response = respond(loop, stimuli[name], horizon, grid.pieces(problem))
-        impulses = respond(loop, None, horizon, ()) if given and problem.names.w else response
-        second = {"open_loop": "y", "estimator": None}.get(name, "u")
-        norm = impulses.z_norm_total if problem.names.w and problem.names.z else None
+        second, norm = {"open_loop": "y", "estimator": None}.get(name, "u"), None
+        if problem.names.w and problem.names.z:
+            norm = impulse_norm(loop) if given else response.z_norm_total
         runs[name] = Run(problem, response, second, norm, parts.get(name))
     simulation = Simulation(problem, parts, disturbances, initial, horizon, runs)
     return replace(simulation, notes=tuple(_notes(simulation, systems)))

@@ -45,11 +45,15 @@ class Flow:
         later = G + G @ E
         return Flow(2 * E + E @ E, G + later + E.T @ later)
 
+    def spent(self, starts: Array) -> float:
+        """The summed energies over one step from the states ``starts``, which are columns."""
+        return max(float(np.sum(starts * (self.gramian @ starts))), 0.0)
+
     def energy(self, starts: Array, steps: float = 2.0**MAX_DOUBLINGS) -> float:
         """The summed energies for all time from the states ``starts``, if they settle within ``steps``."""
         flow, before, identity = self, 0.0, np.eye(len(self.change))
         for doublings in range(MAX_DOUBLINGS + 1):
-            energy = max(float(np.sum(starts * (flow.gramian @ starts))), 0.0)
+            energy = flow.spent(starts)
             if np.linalg.norm(identity + flow.change) < DECAYED:
                 return energy
             if 2**doublings >= steps:

@@ -7,12 +7,16 @@ import math
 import numpy as np
 
 from pie_h2.operators.legendre import Array
+from pie_h2.spectral.flow import flows, total_energy
 
 FADED = 0.01
 """A mode below this share of the response no longer shows in a plot."""
 
 PERIODS = 12
 """More periods than this of one oscillation tell nothing new."""
+
+STRETCHES, MISSED = (1, 1.5, 2, 3), 1e-3
+"""A horizon is stretched by the first of these factors that misses less than this share of the energy."""
 
 MAX_GROWTH = 1e30
 """An unstable run ends at this growth, far from where its energy would overflow."""
@@ -39,6 +43,15 @@ def duration(A: Array, starts: Array) -> float:
         change = np.log(shares[shown] / FADED) / np.abs(values[shown].real)
         repeat = PERIODS * 2 * np.pi / np.abs(values[shown].imag)
     return float(np.minimum(change, repeat).max(initial=0))
+
+
+def completed(A: Array, starts: Array, C: Array, time: float) -> float:
+    """The time, stretched a little if the output C q then has nearly all of its energy."""
+    total = total_energy(A, starts, C)
+    for longer in time * np.array(STRETCHES):
+        if math.isfinite(total) and flows(A, C, longer)[0].spent(starts) >= (1 - MISSED) * total:
+            return float(longer)
+    return time
 
 
 def safe(A: Array, horizon: float) -> float:

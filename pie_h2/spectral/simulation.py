@@ -72,11 +72,13 @@ def duration(loop: GPDE, stimulus: Stimulus | None) -> float:
     """How long the response is worth watching, or zero if the loop has no time scale."""
     model = _model(loop, MODES[0])
     starts = _starts(model, stimulus)
-    if stimulus and stimulus.w:
-        # What a steady push leaves behind is mostly in the slow modes, however the push is shaped.
-        pushes = model.B[:, : loop.layout.w]
-        starts = np.hstack([starts, pushes, np.linalg.lstsq(model.A, pushes)[0]])
-    return horizons.duration(model.A, starts)
+    if not (stimulus and stimulus.w):
+        return horizons.completed(
+            model.A, starts, model.C[: loop.layout.z], horizons.duration(model.A, starts)
+        )
+    # What a steady push leaves behind is mostly in the slow modes, however the push is shaped.
+    pushes = model.B[:, : loop.layout.w]
+    return horizons.duration(model.A, np.hstack([starts, pushes, np.linalg.lstsq(model.A, pushes)[0]]))
 
 
 def respond(loop: GPDE, stimulus: Stimulus | None, horizon: float, watched: Sequence[int]) -> Response:
@@ -103,6 +105,18 @@ def respond(loop: GPDE, stimulus: Stimulus | None, horizon: float, watched: Sequ
             break
     assert coarse is not None
     return coarse
+
+
+def impulse_norm(loop: GPDE) -> float:
+    """The root of the energy of z for all time, summed over a unit impulse in each disturbance."""
+    before = math.nan
+    for modes in resolutions(loop.layout):
+        model = _model(loop, modes)
+        norm = math.sqrt(total_energy(model.A, _starts(model, None), model.C[: loop.layout.z]))
+        if _distance(norm, before, 0.0) <= SETTLED:
+            break
+        before = norm
+    return norm
 
 
 def resolutions(layout: Layout) -> Iterator[int]:
@@ -172,7 +186,7 @@ def _free(model: Model, starts: Array, step: float, count: int) -> tuple[Array, 
     q[0] = starts.T
     for index in range(count):
         q[index + 1] = q[index] + q[index] @ flow.change.T
-    return q.swapaxes(0, 1), float(np.sum(q[:-1] * (q[:-1] @ flow.gramian)))
+    return q.swapaxes(0, 1), flow.spent(q[:-1].reshape(-1, len(starts)).T)
 
 
 def _forced(model: Model, start: Array, step: float, count: int, forcing: Pieces) -> tuple[Array, float]:

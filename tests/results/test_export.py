@@ -6,7 +6,7 @@ import control
 import numpy as np
 import pytest
 import scipy.io
-from riccati_designs import PLANTS, design, designed, plant
+from riccati_designs import PLANTS, design, designed, h2, plant
 
 from pie_h2.errors import InputError, NoCertificate
 from pie_h2.problem.reader import parse
@@ -27,14 +27,6 @@ def closed(file):
         for name in ("plant", "controller")
     ]
     return systems[0].lft(systems[1])
-
-
-def h2(loop):
-    """Without slycot, control.norm gives up on a Gramian that is singular to rounding."""
-    assert np.all(np.abs(loop.poles()) < 1 if loop.dt else loop.poles().real < 0)
-    assert loop.dt or not loop.D.any()
-    lyapunov = control.dlyap if loop.dt else control.lyap
-    return math.sqrt(np.trace(loop.C @ lyapunov(loop.A, loop.B @ loop.B.T) @ loop.C.T + loop.D @ loop.D.T))
 
 
 @pytest.mark.parametrize("suffix", [".mat", ".npz"])
