@@ -106,6 +106,9 @@ def _eliminated(
 
 
 def _surplus(row: Row, names: list[str], sources: Mapping[str, Row]) -> InputError:
+    if names and names[0] not in sources:
+        cause = f"the time derivative of {names[0]} cancels when the other equations are put in"
+        return InputError(cause, "Remove the state that is not independent.")
     if names:
         cause = f"{names[0]} already has an equation, on line {sources[names[0]].line}"
         return InputError(cause, "Give each state one equation.")

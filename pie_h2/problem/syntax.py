@@ -70,7 +70,7 @@ def normal(text: str) -> str:
     """
     if not text.isascii():
         text = re.sub("[⁻⁺]?[⁰¹²³⁴-⁹]+", r"^(\g<0>)", text)
-        text = re.sub("[¼-¾⅐-⅞]", r"(\g<0>)", re.sub("([0-9]+) ?([¼-¾⅐-⅞])", r"(\1+\2)", text))
+        text = re.sub("[¼-¾⅐-⅞]", r"(\g<0>)", re.sub("(?<![0-9])([0-9]+) ?([¼-¾⅐-⅞])", r"(\1+\2)", text))
         text = unicodedata.normalize("NFKC", text).replace("πs", "π s")
         text = re.sub(r"(?<![^\W\d])[πθ](?![^\W_])", lambda found: _SPELLED[found[0]], text)
     return re.sub(r"_\{\s*(\w+)\s*\}", r"_\1", text).replace("**", "^").translate(_SYMBOLS).strip()

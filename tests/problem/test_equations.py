@@ -216,6 +216,7 @@ def test_a_point_value_raises_the_order_if_the_conditions_agree():
         ({"equations": "0 = x_ss"}, 3, "highest time derivative"),
         ({"equations": "x_t = x_ss; x_t = x"}, 4, "already has an equation, on line 3"),
         ({"equations": "x_t = x_ss; v_t = x", "ode_states": "v"}, 4, "depends on s"),
+        ({"equations": "x_t = x_ss + v_t; v_t = int(x_t)", "ode_states": "v"}, 4, "cancels"),
         ({"ode_states": "v"}, 7, "v has no equation"),
         ({"controls": "x"}, 7, "declared twice"),
         ({"controls": "s"}, 7, "is taken"),
