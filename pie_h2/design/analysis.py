@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from pie_h2.design import diagnosis
+from pie_h2.design.candidate import Candidate
 from pie_h2.design.degrees import Ladder, require_fits
 from pie_h2.design.outcome import Bound, Progress, labelled
 from pie_h2.design.prover import Prover
-from pie_h2.design.search import Candidate, Search
+from pie_h2.design.search import Search
 from pie_h2.design.subjects import Subject
 from pie_h2.errors import InputError, NoCertificate
 from pie_h2.problem.model import Problem
@@ -35,9 +36,8 @@ def norm(problem: Problem, settings: Settings, progress: Progress | None = None)
         diagnosis.require_stable(problem.gpde)
         if settings.norm == "h2":
             diagnosis.require_no_feedthrough(problem)
-        search = Search(settings, prover, candidate.achieved.value, labelled(progress, "norm"))
-        return search.run(
-            lambda degree: iter([candidate]), Ladder(problem.gpde.layout, settings, prover.deadline)
-        )
+        optimum, report = candidate.achieved.value, labelled(progress, "norm")
+        search = Search(settings, prover, lambda degree: iter([candidate]), optimum, report)
+        return search.run(Ladder(problem.gpde.layout, settings, prover.deadline))
     except NoCertificate as fault:
         return Bound("failed", seconds=prover.seconds, message=str(fault), norm=settings.norm)

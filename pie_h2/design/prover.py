@@ -71,7 +71,6 @@ class Prover:
         units: Scaling,
         transposed: bool,
         degree: int,
-        margin: float = 0,
     ) -> Claim:
         """The claim at this degree. Calls with one ``role`` are about plants of the same structure."""
         system = scaled_system(plant, units, transposed)
@@ -91,7 +90,7 @@ class Prover:
                 sdp, found = faces.reduce(program, start)
                 if depths != deep and any(max(zeros) > 1 for face in found for zeros in face.zeros):
                     continue  # Such a weight needs the level below it, which only the deep form has.
-                proof = prove(program, sdp, found, self.solver, margin or self.margin, self.deadline)
+                proof = prove(program, sdp, found, self.solver, self.margin, self.deadline)
             except NoCertificate as fault:
                 faults.append(fault)
                 continue
@@ -106,12 +105,17 @@ def scaled_system(plant: GPDE, units: Scaling, transposed: bool) -> GPDE:
 
 
 def stored_cost(
-    theorem: Theorem, plant: GPDE, certificate: Mapping[str, Array], prefix: str, norm: str
+    theorem: Theorem,
+    plant: GPDE,
+    certificate: Mapping[str, Array],
+    prefix: str,
+    norm: str,
+    transposed: bool | None = None,
 ) -> float:
-    """What ``Claim.cost`` gives, from the stored arrays alone."""
+    """What ``Claim.cost`` gives, from the stored arrays alone. Either form will do unless one is given."""
     arrays = {path.removeprefix(f"{prefix}/"): array for path, array in certificate.items()}
     units = Scaling.unpack(arrays["units"], plant.layout)
-    system = scaled_system(plant, units, bool(arrays["dual"].item()))
+    system = scaled_system(plant, units, bool(arrays["dual"].item()) if transposed is None else transposed)
 
     def build(basis: Basis) -> Program:
         sizes = (basis.kernel, basis.multiplier, *basis.depths)

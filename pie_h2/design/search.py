@@ -3,24 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from itertools import islice
 
+from pie_h2.design import wording
+from pie_h2.design.candidate import Candidate, Certified
 from pie_h2.design.degrees import Ladder
-from pie_h2.design.impulse import at_boundary
-from pie_h2.design.outcome import Bound, Progress, Step
-from pie_h2.design.prover import Claim, Prover
-from pie_h2.design.subjects import Subject
-from pie_h2.design.theorems import UPPER, h2_lower
-from pie_h2.design.units import open_units, response_units
+from pie_h2.design.lower import prove_square
+from pie_h2.design.outcome import Bound, Certificate, Progress, Step
+from pie_h2.design.prover import Prover
 from pie_h2.design.verification import OUTWARD
-from pie_h2.design.wording import describe
 from pie_h2.errors import NoCertificate
-from pie_h2.pie.dual import dual
-from pie_h2.problem.gpde import GPDE
 from pie_h2.settings import Settings
-from pie_h2.spectral.norms import Estimate, estimate
 
 PROGRESS = 0.8
 """A step counts as progress if it leaves less than this share of the gap."""
@@ -31,218 +26,161 @@ PATIENCE = 2
 UNSETTLED = 1e-2
 """A norm that still changes by this share on the finest model is taken to grow without bound."""
 
-
-@dataclass(frozen=True, eq=False)
-class Candidate:
-    """Gains to be certified, and where they come from."""
-
-    subject: Subject
-    norm: str
-    source: str | None = None
-    residual: float | None = None
-
-    @cached_property
-    def loop(self) -> GPDE:
-        return self.subject.loop()
-
-    @cached_property
-    def achieved(self) -> Estimate:
-        return estimate(self.loop, self.norm)
+ZERO = 1e3
+"""A gamma within this factor of its floor bounds a norm that is zero, where a relative gap means nothing."""
 
 
-@dataclass(frozen=True, eq=False)
-class Certified:
-    candidate: Candidate
-    claim: Claim
-    gamma: float
-    degree: int
-
-
-Proposals = Callable[[int], Iterator[Candidate]]
-"""The candidates at a degree, best first. The next is drawn only if one cannot be certified."""
-
-
+@dataclass(eq=False)
 class Search:
-    """The state of one search. ``optimum`` is the spectral model's: it steers the effort and proves nothing."""
+    """The state of one search."""
 
-    def __init__(self, settings: Settings, prover: Prover, optimum: float | None, progress: Progress) -> None:
-        self.settings, self.prover, self.optimum, self.progress = settings, prover, optimum, progress
-        self.best: Certified | None = None
-        self.fallback: Candidate | None = None
-        self.lower: tuple[float, list[Claim]] | None = None
-        self.fault = self.lower_fault = ""
-        self.history: list[Step] = []
+    settings: Settings
+    prover: Prover
+    proposals: Callable[[int], Iterator[Candidate]]
+    """The candidates at a degree, best first. The next is drawn only if one cannot be certified."""
+    optimum: float | None
+    """The least norm on the spectral model. It steers the effort and proves nothing."""
+    progress: Progress
+    best: Certified | None = None
+    uncertified: Candidate | None = None
+    lower: float | None = None
+    lower_certificate: Certificate = field(default_factory=dict)
+    faults: dict[str, str] = field(default_factory=dict)
+    history: list[Step] = field(default_factory=list)
 
-    def run(self, proposals: Proposals, ladder: Ladder) -> Bound:
-        idle, gap, end = 0, math.inf, None
+    def run(self, ladder: Ladder) -> Bound:
+        idle, gap = 0, math.inf
         for degree in ladder:
-            before = self.best
-            if not (self.best and self._near(self.best.gamma, 0.5)) and not self._raise_upper(
-                proposals, degree, ladder
-            ):
-                continue
-            self._raise_lower(degree, renewed=self.best is not before)
-            gamma, lower = self.best and self.best.gamma, self.lower and self.lower[0]
-            self.history.append(Step(degree, gamma, lower, self.prover.seconds))
-            self.progress(
-                f"degree {degree}: "
-                + (f"gamma {gamma:.6g}" if gamma else self.fault)
-                + (f", lower {lower:.6g}" if lower else "")
-            )
-            previous, gap = gap, self._gap()
-            idle = 0 if gap < PROGRESS * previous else idle + 1
-            if gap <= self.settings.tol:
-                break
-            if idle >= PATIENCE + (self.best is None):
-                end = "higher degrees brought no progress"
-                break
-        return self._bound(end or ladder.end)
-
-    def _raise_upper(self, proposals: Proposals, degree: int, ladder: Ladder) -> bool:
-        """Certify a gain of this degree. False if the model shows that the next degree is the one to try."""
-        try:
-            for index, candidate in enumerate(proposals(degree)):
-                value = candidate.achieved.value
-                if value < (self.fallback.achieved.value if self.fallback else math.inf):
-                    self.fallback = candidate
-                hopeless = index == 0 and candidate.source == "spectral" and not self._near(value, 1.0)
-                if hopeless and ladder.has_cheap_step_after(degree):
-                    return False
-                try:
-                    found = self._certify(candidate, degree)
-                except NoCertificate as fault:
-                    self.fault = str(fault) if index == 0 else self.fault
+            if not (self.best and self._near(self.best.gamma, 0.5)):
+                if ladder.has_cheap_step_after(degree) and self._too_coarse(degree):
                     continue
-                if self.best is None or found.gamma < self.best.gamma:
-                    self.best = found
-                break
-        except NoCertificate as fault:
-            self.fault = self.fault or str(fault)
-        return True
+                self._attempt("upper", self._raise_upper, degree)
+            if self.settings.norm == "h2" and self._gap(self.lower) > self.settings.tol:
+                self._attempt("lower", self._raise_lower, degree)
+            self.history.append(
+                Step(degree, self.best.gamma if self.best else None, self.lower, self.prover.seconds)
+            )
+            self.progress(wording.step(self.history[-1], self.faults.get("upper", "")))
+            previous, gap = gap, self._gap(self._reference())
+            idle = 0 if gap < PROGRESS * previous else idle + 1
+            if gap <= self.settings.tol or idle >= PATIENCE + (self.best is None):
+                return self._bound("higher degrees brought no progress")
+        return self._bound(ladder.end)
 
-    def _certify(self, candidate: Candidate, degree: int) -> Certified:
-        norm, loop, (achieved, change) = self.settings.norm, candidate.loop, candidate.achieved
-        if achieved == math.inf:
-            raise NoCertificate("no gain that was found makes the loop stable")
+    def _attempt(self, name: str, step: Callable[[int], None], degree: int) -> None:
+        try:
+            step(degree)
+        except NoCertificate as fault:
+            self.faults[name] = str(fault)
+
+    def _too_coarse(self, degree: int) -> bool:
+        """Whether the model shows, with no SDP, that no gain of this degree is near enough to the optimum."""
+        if self.optimum is None or self.settings.gain_source not in ("auto", "spectral"):
+            return False
+        spectral = (self._judge(candidate) for candidate in islice(self.proposals(degree), 1))
+        return all(math.inf > value and not self._near(value, 1.0) for value in spectral)
+
+    def _judge(self, candidate: Candidate) -> float:
+        """The candidate's norm on the model. The best one is kept, in case none can be certified."""
+        value = candidate.achieved.value
+        if value < (
+            self.uncertified.achieved.value * (1 - self.settings.tol / 10) if self.uncertified else math.inf
+        ):
+            self.uncertified = candidate
+        return value
+
+    def _raise_upper(self, degree: int) -> None:
         faults = []
-        for transposed in self._forms(candidate):
+        for candidate in self.proposals(degree):
+            self._judge(candidate)
             try:
-                claim = self.prover.prove(
-                    "upper", UPPER[norm], loop, response_units(loop, norm, transposed), transposed, degree
-                )
+                found = candidate.certify(self.prover, degree, self._forms(candidate))
             except NoCertificate as fault:
                 faults.append(fault)
                 continue
-            gamma = candidate.subject.gamma(claim.cost(norm), norm) * (1 + OUTWARD)
-            if _contradicts(achieved, gamma, change):
-                raise NoCertificate("the spectral model contradicts the bound, so the bound is withheld")
-            return Certified(candidate, claim, gamma, degree)
+            if self.best is None or found.gamma < self.best.gamma:
+                self.best = found
+            return
         raise faults[0]
 
-    def _forms(self, candidate: Candidate) -> Sequence[bool]:
-        """Whether to take the dual: first the form in which the disturbances act inside the domain."""
-        if self.settings.form:
+    def _forms(self, candidate: Candidate) -> list[bool]:
+        if self.settings.form and candidate.source is None:
             return [self.settings.form == "controllability"]
-        if self.best:
-            return [self.best.claim.transposed]
-        subject, first = candidate.subject, bool(at_boundary(candidate.loop).any())
-        if subject.L and not subject.K and not first:
-            try:
-                first = not at_boundary(dual(candidate.loop)).any()
-            except NoCertificate:
-                return [False]
-        return [first, not first]
+        return [self.best.claim.transposed] if self.best else candidate.forms()
 
-    def _raise_lower(self, degree: int, renewed: bool) -> None:
-        if self.settings.norm != "h2" or not self.best:
+    def _raise_lower(self, degree: int) -> None:
+        candidate = self.best.candidate if self.best else self.uncertified
+        if candidate is None or candidate.achieved.change > UNSETTLED:
             return
-        subject = self.best.candidate.subject
-        if renewed and subject.K and subject.L:
-            self.lower = None  # This bound is built on the stored K.
-        if self.lower and self._gap() <= self.settings.tol:
+        if not self.best and (candidate.source is None or self._lower_is_tight()):
             return
-        claims = []
-        try:
-            for index, (plant, side) in enumerate(subject.relaxations()):
-                transposed = self.best.claim.transposed if side is None else side
-                units = open_units(plant, transposed, subject)
-                claims.append(self.prover.prove(f"lower {index}", h2_lower, plant, units, transposed, degree))
-        except NoCertificate as fault:
-            self.lower_fault = str(fault)
-            return
-        value = subject.lower(claim.cost("h2") for claim in claims) * (1 - OUTWARD)
-        achieved, change = self.best.candidate.achieved
-        if value > self.best.gamma or _contradicts(value, achieved, change):
-            self.lower_fault = "the spectral model contradicts it"
-        elif self.lower is None or value > self.lower[0]:
-            self.lower = (value, claims)
+        subject = candidate.subject
+        if subject.K and subject.L:
+            subject = next(self.proposals(degree)).subject  # The finer K is, the tighter this bound.
+        square, certificate = prove_square(subject, self.prover, degree, self._forms(candidate)[0])
+        lower = subject.lower(square) * (1 - OUTWARD)
+        if lower > candidate.achieved.value * (1 + candidate.achieved.error) or self._gap(lower) < 0:
+            raise NoCertificate("the spectral model contradicts it")
+        if self.lower is None or lower > self.lower:
+            self.lower, self.lower_certificate = lower, certificate
+
+    def _lower_is_tight(self) -> bool:
+        return bool(self.lower and self.optimum and self.optimum <= self.lower * (1 + self.settings.tol))
 
     def _near(self, value: float, share: float) -> bool:
         return self.optimum is not None and value <= self.optimum * (1 + share * self.settings.tol)
 
-    def _gap(self) -> float:
-        """gamma / lower - 1. Where no lower bound is to be had, the model's optimum stands in for it."""
-        if not self.best:
-            return math.inf
-        if self.best.gamma <= 1e3 * self.best.candidate.subject.floor(self.settings.norm):
-            return 0.0
+    def _reference(self) -> float | None:
+        """The lower bound or, where none is to be had, the model's optimum."""
         hoped = self.settings.norm == "h2" and (self.lower or len(self.history) < PATIENCE)
-        reference = (self.lower and self.lower[0]) if hoped else self.optimum
-        return self.best.gamma / reference - 1 if reference else 1e9
+        return self.lower if hoped else self.optimum
+
+    def _gap(self, lower: float | None) -> float:
+        if self.best is None:
+            return math.inf
+        floor = self.best.candidate.subject.floor(self.settings.norm)
+        if lower is not None and self.best.gamma <= ZERO * floor:
+            return 0.0
+        return self.best.gamma / (lower or floor) - 1
 
     def _bound(self, end: str) -> Bound:
-        base = Bound(
-            "failed", solver=self.prover.solver, norm=self.settings.norm, history=tuple(self.history)
+        bound = Bound(
+            "failed", solver=self.prover.solver, seconds=self.prover.seconds, norm=self.settings.norm
         )
-        base = replace(base, seconds=self.prover.seconds)
-        candidate = self.best.candidate if self.best else self.fallback
+        candidate, fault = (
+            self.best.candidate if self.best else self.uncertified,
+            self.faults.get("upper", end),
+        )
         if candidate is None:
-            return replace(base, message=self.fault or end)
-        achieved, change = candidate.achieved
-        if not self.best and change > UNSETTLED:
-            return replace(base, message=_UNBOUNDED if self.settings.norm == "h2" else _UNBOUNDED_GAIN)
-        subject = candidate.subject
-        base = replace(
-            base,
+            return replace(bound, message=fault)
+        if self.best is None and candidate.achieved.change > UNSETTLED:
+            return replace(bound, message=wording.UNBOUNDED[self.settings.norm])
+        bound = replace(
+            bound,
+            achieved=max(candidate.achieved.value, self.lower or 0.0),
+            lower=self.lower,
             gain_source=candidate.source,
             inversion_residual=candidate.residual,
-            K=subject.K,
-            L=subject.L,
+            history=tuple(self.history),
+            K=candidate.subject.K,
+            L=candidate.subject.L,
+            certificate=self.lower_certificate,
         )
-        if not self.best:
-            message = f"no certificate: {self.fault or end}. The figure is the spectral model's alone"
-            return replace(base, status="estimated", achieved=achieved, message=message)
-
-        claim, gamma, (lower, claims) = self.best.claim, self.best.gamma, self.lower or (None, [])
-        certificate = claim.arrays("upper")
-        for index, part in enumerate(claims):
-            certificate |= part.arrays(f"lower/{index}")
-        notes = describe(claim.proof.faces)
-        if self._gap() > self.settings.tol:
-            notes.append(f"the bracket is wider than the tolerance: {end}")
-        if lower is None and self.settings.norm == "h2":
-            notes.append(f"no lower bound: {self.lower_fault}")
+        if self.best is None:
+            return replace(bound, status="estimated", message=wording.ESTIMATED.format(fault))
+        claim, gamma = self.best.claim, self.best.gamma
+        notes = wording.stability_notes(claim.proof.faces)
+        if self._gap(self._reference()) > self.settings.tol:
+            notes.append(f"the gap is above the tolerance: {end}")
+        if self.lower is None and "lower" in self.faults:
+            notes.append(f"no lower bound: {self.faults['lower']}")
         return replace(
-            base,
+            bound,
             status="certified",
             gamma=gamma,
-            achieved=min(max(achieved, lower or 0.0), gamma),  # The model's own error may exceed the bracket.
-            lower=lower,
+            achieved=min(bound.achieved or 0.0, gamma),  # The model's own error may exceed the bracket.
             degree=self.best.degree,
             form="controllability" if claim.transposed else "observability",
             message="; ".join(notes),
-            certificate=certificate,
+            certificate={**claim.arrays("upper"), **self.lower_certificate},
         )
-
-
-_UNBOUNDED = (
-    "the H2 norm appears to be infinite: it keeps growing as the model is refined. An impulse in a boundary "
-    "condition or a delay reaches the output too sharply. Filter that disturbance through an ODE state, "
-    "weight the output away from that boundary, or use --norm hinf"
-)
-_UNBOUNDED_GAIN = "the norm appears to be infinite: it keeps growing as the model is refined"
-
-
-def _contradicts(smaller: float, larger: float, change: float) -> bool:
-    """Whether two figures are in the wrong order by more than the model's own error can explain."""
-    return smaller > larger * (1 + 1e-5 + 20 * change)

@@ -20,6 +20,7 @@ from pie_h2.operators.pi import PIOperator, Space
 from pie_h2.pie.loops import channel
 from pie_h2.pie.polynomials import argument
 from pie_h2.pie.scaling import Scaling, balance
+from pie_h2.problem.gpde import GPDE
 from pie_h2.settings import Settings
 from pie_h2.spectral import riccati
 from pie_h2.spectral.model import discretize
@@ -75,25 +76,31 @@ class Sources:
         """The least norm on the spectral model."""
         return self._riccati[2]
 
-    @cached_property
-    def units(self) -> Scaling:
-        """Units for the inequalities on the open plant: those of its best loop, if that is known."""
+    def _units(self, transposed: bool) -> Scaling:
+        """Units for an inequality on the open plant: those of its best loop, if that is known."""
         try:
             loop = self.task.loop(self.task.gain(*self._riccati[:2]))
         except NoCertificate:
             return self.task.with_channels(balance(self.task.plant))
-        return self.task.with_channels(response_units(loop, self.settings.norm, self.task.estimator))
+        return self.task.with_channels(response_units(loop, self.settings.norm, transposed))
 
-    def spectral(self, degree: int) -> tuple[PIOperator, None]:
-        """The Riccati gain of the spectral model, cut to the degree."""
+    def _other_side(self, units: Scaling) -> GPDE:
+        """The system whose state a gain is: the plant for L and its dual for K."""
+        return channel(scaled_system(self.task.plant, units, not self.task.estimator), "y")
+
+    def spectral(self, degree: int, smoothness: int = 0) -> tuple[PIOperator, None]:
+        """The Riccati gain of the spectral model, cut to the degree, and made to conform if that is asked."""
         gain, units, _ = self._riccati
-        return self.task.gain(_cut(gain, degree), units), None
+        gain = _cut(gain, degree)
+        if smoothness:
+            gain = _conform(gain, self._other_side(units), smoothness)
+        return self.task.gain(gain, units), None
 
     def dissipation(self, degree: int) -> tuple[PIOperator, None]:
         """-R^-1 B2* P, with the P of the lower bound. B2* is the output of the dual, and may be a point value."""
-        task, units = self.task, self.units
+        task, units = self.task, self._units(self.task.estimator)
         P = self.prover.prove("source", h2_lower, task.plant, units, task.estimator, degree).proof.value("P")
-        other = channel(scaled_system(task.plant, units, not task.estimator), "y")
+        other = self._other_side(units)
         moments = inverse.basis(P.source, gain_size(degree))
         image = P @ moments
         outputs = (other.y @ argument(other.layout, image.P, image.Q2)).P
@@ -106,7 +113,7 @@ class Sources:
         """The paper's method: P^-1 Z from the estimator LPI of the plant, or of its dual for the controller."""
         task, norm = self.task, self.settings.norm
         transposed = not task.estimator
-        units = task.with_channels(response_units(task.loop(self.spectral(degree)[0]), norm, transposed))
+        units = self._units(transposed)
         if norm == "h2" and at_boundary(scaled_system(task.plant, units, transposed)).any():
             what = (
                 "a disturbance in a boundary condition or a delay"
@@ -117,6 +124,27 @@ class Sources:
         proof = self.prover.prove("inverse", ESTIMATOR[norm], task.plant, units, transposed, degree).proof
         L, residual = inverse.solve(proof.value("P"), proof.value("Z"))
         return task.gain(_cut(L.H, degree), units), residual
+
+
+def _conform(gain: PIOperator, system: GPDE, smoothness: int) -> PIOperator:
+    """The nearest gain that, as a state of the system, meets its boundary conditions.
+
+    Short waves feel a gain only through its values at the ends, and where nothing else damps them, the least
+    error there can make them grow. With ``smoothness`` 2 the rate of the gain meets the conditions on values too.
+    """
+    layout = system.layout
+    vectors = inverse.basis(layout.state, gain.Q1.shape[-1])
+    state = argument(layout, vectors.P, vectors.Q2)
+    rows = [(system.conditions @ state).P]
+    if smoothness > 1:
+        rate = system.A @ state
+        slopes = [at for at, trace in zip(layout.column["e"], layout.traces, strict=True) if trace.order]
+        on_values = np.flatnonzero(~system.conditions.P[:, slopes].any(axis=1))
+        rows.append((system.conditions @ argument(layout, rate.P, rate.Q2)).P[on_values])
+    matrix, coefficients = np.vstack(rows), (gain @ vectors).P
+    for _ in range(2):
+        coefficients = coefficients - np.linalg.lstsq(matrix, matrix @ coefficients.T)[0].T
+    return PIOperator.matrix(coefficients) @ vectors.H
 
 
 def _cut(gain: PIOperator, degree: int) -> PIOperator:

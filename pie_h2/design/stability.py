@@ -15,7 +15,7 @@ from pie_h2.design.outcome import Progress, Stability, labelled
 from pie_h2.design.prover import Claim, Prover
 from pie_h2.design.search import PATIENCE
 from pie_h2.design.theorems import decay
-from pie_h2.design.wording import describe
+from pie_h2.design.wording import stability_notes
 from pie_h2.errors import InputError, NoCertificate
 from pie_h2.pie.loops import channel
 from pie_h2.pie.normal import normal
@@ -74,7 +74,7 @@ def _decay_rate(problem: Problem, settings: Settings, report: Progress, prover: 
     index, degree, claim = _furthest(
         lambda rate: (plant, rate), rates, "rate", plant, settings, report, prover
     )
-    notes = describe(claim.proof.faces)
+    notes = stability_notes(claim.proof.faces)
     if index > 1 and len(eigenvalues):
         notes.append(f"the slowest mode of the spectral model decays at the rate {limit:.6g}")
     return Stability("certified", decay_rate=rates[index] or None, degree=degree, message="; ".join(notes))
@@ -127,7 +127,7 @@ def _margin(
         else f"loses stability at about {(good + bad) / 2:.6g}"
     )
     notes = [f"the certificate is for this value of {name}; from {stable:g} on, the spectral model {where}"]
-    message = "; ".join(notes + describe(claim.proof.faces))
+    message = "; ".join(notes + stability_notes(claim.proof.faces))
     return Stability("certified", margin=values[index], parameter=name, degree=degree, message=message)
 
 
@@ -150,10 +150,9 @@ def _furthest(
             plant, rate = case(values[index])
             units = balance(plant)
             try:
-                # The inequality is homogeneous, so the margin only sets the size of P.
                 theorem = partial(decay, rate=rate / units.rate)
                 best, high = (
-                    (index, degree, prover.prove("decay", theorem, plant, units, False, degree, 1.0)),
+                    (index, degree, prover.prove("decay", theorem, plant, units, False, degree)),
                     index,
                 )
             except NoCertificate as fault:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -11,25 +9,18 @@ from pie_h2.design import diagnosis
 from pie_h2.design.analysis import require_channel
 from pie_h2.design.degrees import CHEAP, Ladder, require_fits, variables
 from pie_h2.design.outcome import Bound, Progress, labelled
+from pie_h2.design.proposals import SOURCES, Proposals
 from pie_h2.design.prover import Prover
-from pie_h2.design.search import Candidate, Search
+from pie_h2.design.search import Search
 from pie_h2.design.sources import Sources
-from pie_h2.design.subjects import Subject
 from pie_h2.design.task import Task
 from pie_h2.errors import InputError, NoCertificate
-from pie_h2.pie.gain import Gain
 from pie_h2.problem.gpde import Layout
 from pie_h2.problem.model import Problem
 from pie_h2.settings import Settings
 
-SOURCES = {"h2": ("spectral", "dissipation", "inverse"), "hinf": ("spectral", "inverse")}
-"""In the order in which they give a tight certified bound soonest."""
-
 SIDES = {"controller": (False,), "estimator": (True,), "output_feedback": (False, True)}
 """For each design, whether each of its gains is an estimator's."""
-
-UNSPLIT = 0.1
-"""The share of the tolerance that may be spent on keeping a gain in one piece."""
 
 
 def parts(problem: Problem, settings: Settings) -> list[str]:
@@ -86,12 +77,9 @@ def design(problem: Problem, part: str, settings: Settings, progress: Progress |
             diagnosis.require_regular(problem, estimator)
             diagnosis.require_stabilizable(problem.gpde, estimator)
         sources = [Sources(Task(problem.gpde, estimator), settings, prover) for estimator in SIDES[part]]
-        optimum = None
-        with contextlib.suppress(NoCertificate):
-            optimum = sources[0].optimum if len(sources) == 1 else _best_loop(problem, sources)
-        search = Search(settings, prover, optimum, labelled(progress, part.replace("_", " ")))
-        ladder = Ladder(_loop_layout(problem, part), settings, prover.deadline)
-        return search.run(partial(_candidates, problem, sources, settings), ladder)
+        proposals, report = Proposals(problem, sources, settings), labelled(progress, part.replace("_", " "))
+        search = Search(settings, prover, proposals.at, proposals.optimum, report)
+        return search.run(Ladder(_loop_layout(problem, part), settings, prover.deadline))
     except NoCertificate as fault:
         return Bound("failed", seconds=prover.seconds, message=str(fault), norm=settings.norm)
 
@@ -99,42 +87,3 @@ def design(problem: Problem, part: str, settings: Settings, progress: Progress |
 def _loop_layout(problem: Problem, part: str) -> Layout:
     layout, copies = problem.gpde.layout, len(SIDES[part])
     return Layout(layout.orders * copies, layout.ode * copies)
-
-
-def _best_loop(problem: Problem, sources: list[Sources]) -> float:
-    return _candidate(problem, sources, "spectral", sources[0].settings, degree=10).achieved.value
-
-
-def _candidates(
-    problem: Problem, sources: list[Sources], settings: Settings, degree: int
-) -> Iterator[Candidate]:
-    faults = []
-    names = SOURCES[settings.norm] if settings.gain_source == "auto" else (settings.gain_source,)
-    for name in names:
-        try:
-            yield _candidate(problem, sources, name, settings, degree)
-        except NoCertificate as fault:
-            faults.append(fault)
-    if faults:
-        raise faults[0]
-
-
-def _candidate(
-    problem: Problem, sources: list[Sources], name: str, settings: Settings, degree: int
-) -> Candidate:
-    gains, residuals = {}, []
-    for source in sources:
-        operator, residual = getattr(source, name)(degree)
-        if source.task.estimator:
-            gains["L"] = Gain.of_injection(problem, operator)
-        else:
-            gains["K"] = Gain.of_feedback(problem, operator)
-        residuals += [] if residual is None else [residual]
-    candidate = Candidate(Subject(problem, **gains), settings.norm, name, max(residuals, default=None))
-    if sum(not segment.delay for segment in problem.segments) > len(problem.names.pde):
-        whole = replace(
-            candidate, subject=Subject(problem, **{key: g.unsplit(problem) for key, g in gains.items()})
-        )
-        if whole.achieved.value <= candidate.achieved.value * (1 + UNSPLIT * settings.tol):
-            return whole
-    return candidate

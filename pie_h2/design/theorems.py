@@ -53,15 +53,18 @@ def h2_upper(plant: GPDE, basis: Basis) -> Program:
     return lpi
 
 
-def h2_lower(plant: GPDE, basis: Basis) -> Program:
+def h2_lower(plant: GPDE, basis: Basis, known: float = 0.0) -> Program:
     """No stabilizing u brings the squared H2 norm below minus the cost. P may have any sign.
 
-    If the plant has an output y, its energy is proved to come on top of that.
+    If the plant has an output y, the statement is about every u that leaves y with at least the ``known`` energy.
     """
     lpi, P = storage(plant, basis)
     cost, plant, supply = impulse_cost(lpi, plant, P)
+    if plant.layout.y:
+        share = lpi.positive()
+        cost, supply = cost + np.array([[known]]) @ lpi.vector([share]), supply + square(plant.y, share)
     T, A = plant.T, plant.A
-    lpi.require(sym(T.H @ P @ A) + square(plant.z) - square(plant.y) - supply >= 0, on=plant)
+    lpi.require(sym(T.H @ P @ A) + square(plant.z) - supply >= 0, on=plant)
     lpi.minimize(-cost)
     return lpi
 

@@ -6,8 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from pie_h2.design.subjects import Subject
-from pie_h2.design.task import Task
 from pie_h2.operators.legendre import Array
 from pie_h2.pie.loops import channel
 from pie_h2.pie.normal import normal
@@ -15,10 +13,12 @@ from pie_h2.pie.scaling import Scaling, balance
 from pie_h2.problem.gpde import GPDE
 from pie_h2.spectral.model import Model, discretize
 from pie_h2.spectral.norms import MODES, system
-from pie_h2.spectral.statespace import NORMS, gramian
+from pie_h2.spectral.statespace import NORMS, System, gramian
 
 BACKGROUND = 1e-6
 """The share of the energy that comes from a disturbance of every state, so that each has a size."""
+
+RESONANCES = 5
 
 
 def response_units(loop: GPDE, norm: str, transposed: bool) -> Scaling:
@@ -28,19 +28,31 @@ def response_units(loop: GPDE, norm: str, transposed: bool) -> Scaling:
     model = discretize(first.apply(loop), MODES[0])
     finite = system(model).T if transposed else system(model)
     slowdown = float(np.sqrt(np.abs(np.linalg.eigvals(model.A)).min())) or 1.0
-    driven = _energies(model, gramian(finite))
+    response = gramian if norm == "h2" else _peak_response
+    driven = _energies(model, response(finite))
     smooth = np.eye(len(model.A))[:, : model.layout.ode + 2 * len(model.layout.orders)]
-    background = _energies(model, gramian(finite._replace(B=smooth)))
+    background = _energies(model, response(finite._replace(B=smooth)))
     energies = driven / (driven.sum() or 1.0) + BACKGROUND * background / (background.sum() or 1.0)
     sizes = np.sqrt(np.where(energies > 0, energies, 1.0) * (driven.sum() or 1.0))
     size = max(NORMS[norm](finite), np.sqrt(BACKGROUND**2 * np.sum(sizes**2)))
 
     # In the slower time an impulse is larger, by the same factor in the energies and in the H2 norm.
-    sizes, size = sizes / np.sqrt(slowdown), size / np.sqrt(slowdown if norm == "h2" else 1.0)
+    impulse = np.sqrt(slowdown) if norm == "h2" else 1.0
+    sizes, size = sizes / impulse, size / impulse
     first = replace(first, rate=first.rate * slowdown)
     if transposed:
         return replace(first, states=first.states / sizes / slowdown, w=first.w / size)
     return replace(first, states=first.states * sizes, z=first.z * size)
+
+
+def _peak_response(finite: System) -> Array:
+    """What a Gramian is to impulses, for sine waves: at the slow frequency with the largest response."""
+    A, B = finite[:2]
+    frequencies = np.r_[0.0, np.unique(np.abs(np.linalg.eigvals(A).imag))[1:RESONANCES]]
+    shapes = max(
+        (np.linalg.lstsq(1j * f * np.eye(len(A)) - A, B)[0] for f in frequencies), key=np.linalg.norm
+    )
+    return (shapes @ shapes.conj().T).real
 
 
 def _energies(model: Model, X: Array) -> Array:
@@ -50,15 +62,3 @@ def _energies(model: Model, X: Array) -> Array:
     return np.abs(
         np.r_[np.diag(X)[:ode], np.sum(np.tensordot(X[ode:, ode:], shapes, axes=1) * shapes, axis=(0, 2))]
     )
-
-
-def open_units(plant: GPDE, transposed: bool, subject: Subject) -> Scaling:
-    """Units for the lower bound on a plant: those of its loop under the subject's gain."""
-    layout, gain = plant.layout, subject.L if transposed else subject.K
-    if gain is None:
-        return response_units(plant, "h2", transposed)
-    problem = subject.problem
-    task = Task(problem.gpde, transposed)
-    operator = gain.injection(problem) if transposed else gain.feedback(problem)
-    units = task.with_channels(response_units(task.loop(operator), "h2", transposed))
-    return units if transposed else replace(units, y=np.full(layout.y, units.z))

@@ -6,10 +6,11 @@ import math
 
 import numpy as np
 
+from pie_h2.design.lower import stored_square
 from pie_h2.design.outcome import Bound
 from pie_h2.design.prover import stored_cost
 from pie_h2.design.subjects import Subject
-from pie_h2.design.theorems import UPPER, h2_lower
+from pie_h2.design.theorems import UPPER
 from pie_h2.errors import NoCertificate
 from pie_h2.problem.model import Problem
 
@@ -51,10 +52,4 @@ def _proved(subject: Subject, bound: Bound, name: str) -> float:
         return subject.gamma(cost, bound.norm)
     if bound.norm != "h2":
         raise NoCertificate("only an H2 norm has a lower bound")
-    costs = []
-    for index, (plant, transposed) in enumerate(subject.relaxations()):
-        prefix = f"lower/{index}"
-        if transposed not in (None, bool(bound.certificate[f"{prefix}/dual"].item())):
-            raise NoCertificate("it is about the dual of the right system")
-        costs.append(stored_cost(h2_lower, plant, bound.certificate, prefix, "h2"))
-    return subject.lower(costs)
+    return subject.lower(stored_square(subject, bound.certificate))

@@ -1,13 +1,30 @@
-"""What a user should know about the kind of stability that a certificate proves."""
+"""What a search tells the user."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 
+from pie_h2.design.outcome import Step
 from pie_h2.lpi.cone import Face
 
+ESTIMATED = "no certificate: {}. The figure is the spectral model's alone"
 
-def describe(faces: Sequence[Face]) -> list[str]:
+UNBOUNDED = {
+    "h2": "the H2 norm appears to be infinite: it keeps growing as the model is refined. An impulse in a boundary "
+    "condition or a delay reaches the output too sharply. Filter that disturbance through an ODE state, "
+    "weight the output away from that boundary, or use --norm hinf",
+    "hinf": "the H-infinity norm appears to be infinite: it keeps growing as the model is refined",
+}
+
+
+def step(reached: Step, fault: str) -> str:
+    """One line of progress. Bounds are rounded outward even here."""
+    upper = fault if reached.gamma is None else f"gamma {reached.gamma * (1 + 5e-6):.6g}"
+    lower = "" if reached.lower is None else f", lower {reached.lower * (1 - 5e-6):.6g}"
+    return f"degree {reached.degree}: {upper}{lower}"
+
+
+def stability_notes(faces: Sequence[Face]) -> list[str]:
     """Notes on the faces of P and of the dissipation; none if they give exponential decay in L2."""
     storage, dissipation = faces
     notes = []

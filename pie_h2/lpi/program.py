@@ -10,7 +10,7 @@ import numpy as np
 
 from pie_h2.lpi.cone import Face
 from pie_h2.lpi.expression import ONE, Expression, Inequality, Integers, Linear, Term, as_functions
-from pie_h2.lpi.sdp import SDP, widen
+from pie_h2.lpi.sdp import SDP, Block, widen
 from pie_h2.lpi.slack import Constraints, Slack
 from pie_h2.operators.legendre import Array
 from pie_h2.operators.pi import PIOperator, Space
@@ -37,6 +37,7 @@ class Program:
         self.count = ONE + 1
         self.slacks: list[Slack] = []
         self.equalities: list[Linear] = []
+        self.signs: list[Block] = []
         self.cost = Linear(np.zeros((1, 1)))
         self.unknowns: dict[str, Expression] = {}
         """The operators that a caller will want the values of."""
@@ -46,7 +47,13 @@ class Program:
         self.count += count
         return np.arange(self.count - count, self.count)
 
-    def vector(self, variables: Integers) -> Linear:
+    def positive(self) -> int:
+        """A new decision variable that is positive."""
+        variable = self.scalars(1)
+        self.signs.append(Block.of_variables(1, variable))
+        return int(variable[0])
+
+    def vector(self, variables: Integers | list[int]) -> Linear:
         return Linear(np.eye(self.count)[variables])
 
     def matrix(self, left: PIOperator, right: PIOperator) -> Expression:
@@ -109,7 +116,7 @@ class Program:
             width = parts[-1].equalities.shape[1]
         rows: list[Array] = [*(vector.matrix for vector in self.equalities), *(p.equalities for p in parts)]
         equalities = np.vstack([widen(matrix, width) for matrix in rows])
-        blocks = [block for part in parts for block in part.blocks]
+        blocks = [block for part in parts for block in part.blocks] + self.signs
         return SDP(widen(self.cost.matrix, width)[0], equalities[equalities.any(axis=1)], blocks), parts
 
     def _integrals(self) -> PIOperator:

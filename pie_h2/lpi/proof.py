@@ -19,9 +19,10 @@ RETRY = 20.0
 """If the check fails, the margin is raised once by this factor."""
 
 ACCURACY = 0.1
-"""The solver's tolerance as a share of the margin, up to ``LOOSEST``."""
+"""The solver's tolerance as a share of the margin."""
 
-LOOSEST = 1e-5
+FINEST = 1e-9
+"""The solver's tolerance when it is to find the margin itself."""
 
 TRACE_WEIGHT = 1e-2
 """This share of the margin, times the traces, joins the cost. Without it, terms that are free run off to infinity."""
@@ -54,20 +55,18 @@ class Proof:
 
 
 def prove(
-    program: Program, sdp: SDP, faces: tuple[Face, ...], solver: str, least: float, deadline: float
+    program: Program, sdp: SDP, faces: tuple[Face, ...], solver: str, margin: float, deadline: float
 ) -> Proof:
-    """Solve with each Gram matrix above a margin of ``least``, project onto the equalities, and check."""
+    """Solve with each Gram matrix above a margin, project onto the equalities, and check."""
     from pie_h2.lpi.solvers import solve
 
     lmi, directions = sdp.reduce()
-    identities = [pack(np.eye(block.size)) for block in sdp.blocks]
-    trace = sum(identity @ matrix for identity, matrix in zip(identities, lmi.matrices, strict=True))
-    for margin in (least, RETRY * least):
-        offsets = [
-            offset - margin * identity for offset, identity in zip(lmi.offsets, identities, strict=True)
-        ]
-        strict = LMI(lmi.cost + TRACE_WEIGHT * margin * trace, offsets, lmi.matrices)
-        point = solve(strict, solver, min(ACCURACY * margin, LOOSEST), deadline)
+    if sdp.cost.any():
+        attempts = [(_with_margin(lmi, least), ACCURACY * least) for least in (margin, RETRY * margin)]
+    else:
+        attempts = [(_widest_margin(lmi), FINEST)]
+    for strict, accuracy in attempts:
+        point = solve(strict, solver, accuracy, deadline)[: len(lmi.cost)]
         variables = sdp.project(sdp.origin + directions @ point)
         try:
             return Proof(
@@ -75,7 +74,31 @@ def prove(
             )
         except NoCertificate as error:
             fault = error
-    raise fault
+    raise NoCertificate(f"the solver's point fails the check at this degree: {fault}")
+
+
+def _identities(lmi: LMI) -> list[Array]:
+    return [pack(np.eye(len(unpack(offset)))) for offset in lmi.offsets]
+
+
+def _trace(lmi: LMI) -> Array:
+    return np.concatenate(_identities(lmi)) @ np.vstack(lmi.matrices)
+
+
+def _with_margin(lmi: LMI, margin: float) -> LMI:
+    offsets = [
+        offset - margin * identity for offset, identity in zip(lmi.offsets, _identities(lmi), strict=True)
+    ]
+    return LMI(lmi.cost + TRACE_WEIGHT * margin * _trace(lmi), offsets, lmi.matrices)
+
+
+def _widest_margin(lmi: LMI) -> LMI:
+    """With no cost, maximise the margin at a bounded trace. That always has a solution, so it ends quickly."""
+    matrices = [
+        np.c_[matrix, -identity] for matrix, identity in zip(lmi.matrices, _identities(lmi), strict=True)
+    ]
+    budget = np.array([float(sum(len(unpack(offset)) for offset in lmi.offsets))])
+    return LMI(np.r_[0 * lmi.cost, -1], [*lmi.offsets, budget], [*matrices, np.r_[-_trace(lmi), 0][None]])
 
 
 def recheck(build: Callable[[Basis], Program], arrays: Mapping[str, Array], states: int) -> float:

@@ -34,6 +34,11 @@ class Estimate(NamedTuple):
     change: float
     """The relative change at the last refinement."""
 
+    @property
+    def error(self) -> float:
+        """A generous guess at the relative error: slow convergence leaves many times the last change."""
+        return 1e-5 + 20 * self.change
+
 
 def models(plant: GPDE) -> Iterator[Model]:
     """Ever finer models: at least two, or the one exact model of an ODE twice."""

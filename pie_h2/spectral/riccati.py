@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
-
 import numpy as np
 import scipy.linalg
 
@@ -13,6 +11,9 @@ from pie_h2.spectral.statespace import System, hinf_norm
 
 BISECTION = 1e-5
 """The relative width at which the search for the least H-infinity norm ends."""
+
+ASYMMETRY = 1e-4
+"""A solution less symmetric than this comes from eigenvalues on the imaginary axis."""
 
 WEIGHTS = (0.0, 1e-12, 1e-9, 1e-6)
 """Small weights on the whole state, tried in turn: with none, an undamped mode that z misses has no solution."""
@@ -64,16 +65,22 @@ def hinf_design(system: System, w: int, slack: float) -> tuple[Array, float]:
 
 
 def _riccati(A: Array, B: Array, Q: Array, R: Array, S: Array) -> tuple[Array, Array] | None:
-    """The stabilizing solution and its gain. scipy may return another one, so that is checked."""
+    """The stabilizing solution and its gain, from the Schur form of the Hamiltonian.
+
+    scipy's solver takes the QZ form of a larger pencil. That is several times slower, and its balancing fails
+    on the rounding noise of a spectral model.
+    """
+    direct = np.linalg.solve(R, S.T)
+    F, count = A - B @ direct, len(A)
+    H = np.block([[F, -B @ np.linalg.solve(R, B.T)], [S @ direct - Q, -F.T]])
     try:
-        with warnings.catch_warnings(action="ignore"):
-            X = scipy.linalg.solve_continuous_are(A, B, Q, R, s=S)
+        _, U, stable = scipy.linalg.schur(H, sort="lhp")
+        X = np.linalg.solve(U[:count, :count].T, U[count:, :count].T)
     except (np.linalg.LinAlgError, ValueError):
         return None
-    K = -np.linalg.solve(R, B.T @ X + S.T)
-    residual = A.T @ X + X @ A + Q - K.T @ R @ K
-    accurate = np.abs(residual).max() <= 1e-4 * (np.abs(A.T @ X).max() + np.abs(Q).max())
-    return (X, K) if accurate and _stable(A + B @ K) else None
+    K = -direct - np.linalg.solve(R, B.T @ (X + X.T) / 2)
+    symmetric = np.abs(X - X.T).max() <= ASYMMETRY * max(np.abs(X).max(), 1.0)
+    return (X, K) if stable == count and symmetric and _stable(A + B @ K) else None
 
 
 def _stable(A: Array) -> bool:

@@ -1,0 +1,71 @@
+"""Gains on trial: judged on the spectral model, then certified by the analysis LPI of their loop."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+from pie_h2.design.impulse import at_boundary
+from pie_h2.design.prover import Claim, Prover
+from pie_h2.design.subjects import Subject
+from pie_h2.design.theorems import UPPER
+from pie_h2.design.units import response_units
+from pie_h2.design.verification import OUTWARD
+from pie_h2.errors import NoCertificate
+from pie_h2.pie.dual import dual
+from pie_h2.problem.gpde import GPDE
+from pie_h2.spectral.norms import Estimate, estimate
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A subject, the norm in question, and where its gains come from."""
+
+    subject: Subject
+    norm: str
+    source: str | None = None
+    residual: float | None = None
+
+    @cached_property
+    def loop(self) -> GPDE:
+        return self.subject.loop()
+
+    @cached_property
+    def achieved(self) -> Estimate:
+        return estimate(self.loop, self.norm)
+
+    def forms(self) -> list[bool]:
+        """Whether to take the dual, in the order to try: first with the disturbances inside the domain."""
+        try:
+            rough_dual = at_boundary(dual(self.loop)).any()
+        except NoCertificate:
+            return [False]
+        estimator = bool(self.subject.L and not self.subject.K)
+        first = bool(not rough_dual and (estimator or at_boundary(self.loop).any()))
+        return [first, not first]
+
+    def certify(self, prover: Prover, degree: int, forms: list[bool]) -> Certified:
+        if self.achieved.value == math.inf:
+            raise NoCertificate("no gain that was found makes the loop stable")
+        faults = []
+        for transposed in forms:
+            units = response_units(self.loop, self.norm, transposed)
+            try:
+                claim = prover.prove("upper", UPPER[self.norm], self.loop, units, transposed, degree)
+            except NoCertificate as fault:
+                faults.append(fault)
+                continue
+            gamma = self.subject.gamma(claim.cost(self.norm), self.norm) * (1 + OUTWARD)
+            if self.achieved.value > gamma * (1 + self.achieved.error):
+                raise NoCertificate("the spectral model contradicts the bound, so the bound is withheld")
+            return Certified(self, claim, gamma, degree)
+        raise faults[0]
+
+
+@dataclass(frozen=True, eq=False)
+class Certified:
+    candidate: Candidate
+    claim: Claim
+    gamma: float
+    degree: int

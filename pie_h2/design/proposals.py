@@ -1,0 +1,100 @@
+"""The gains that a design puts forward at each degree."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from operator import methodcaller
+
+from pie_h2.design.candidate import Candidate
+from pie_h2.design.sources import Sources
+from pie_h2.design.subjects import Subject
+from pie_h2.errors import NoCertificate
+from pie_h2.operators.pi import PIOperator
+from pie_h2.pie.gain import Gain
+from pie_h2.problem.model import Problem
+from pie_h2.settings import Settings
+
+SOURCES = {"h2": ("spectral", "dissipation", "inverse"), "hinf": ("spectral", "inverse")}
+"""In the order in which they give a tight certified bound soonest."""
+
+SMOOTHNESS = (0, 2, 1)
+"""The forms of the spectral gain, in the order in which they are tried: see ``Sources.spectral``."""
+
+UNSPLIT = 0.1
+"""The share of the tolerance that may be spent on keeping a gain in one piece."""
+
+FINE = 10
+"""A degree at which the spectral gains are as good as uncut."""
+
+
+@dataclass(frozen=True, eq=False)
+class Proposals:
+    """Candidates from the sources of one gain, or of K and L together."""
+
+    problem: Problem
+    sources: list[Sources]
+    settings: Settings
+    _made: dict[tuple[object, ...], Candidate] = field(default_factory=dict)
+
+    @cached_property
+    def optimum(self) -> float | None:
+        """The least norm on the spectral model, if its Riccati equations can be solved."""
+        try:
+            if len(self.sources) == 1:
+                return self.sources[0].optimum
+            return self._candidate("spectral", FINE).achieved.value
+        except NoCertificate:
+            return None
+
+    def at(self, degree: int) -> Iterator[Candidate]:
+        """The candidates in turn. Once one is as good as the optimum, other sources would only repeat it."""
+        forced = self.settings.gain_source
+        faults, made = [], []
+        for name in SOURCES[self.settings.norm] if forced == "auto" else (forced,):
+            variants = [(level,) for level in SMOOTHNESS] if name == "spectral" and self._has_ends else [()]
+            for variant in variants:
+                try:
+                    made.append(self._candidate(name, degree, *variant))
+                except NoCertificate as fault:
+                    faults.append(fault)
+                    break
+                if not any(variant) or self._good(made[-1]):
+                    yield made[-1]
+            if any(map(self._good, made)):
+                return
+        if not made:
+            raise faults[0]
+
+    @property
+    def _has_ends(self) -> bool:
+        return self.problem.gpde.layout.conditions > 0
+
+    def _good(self, candidate: Candidate) -> bool:
+        return candidate.achieved.value <= (self.optimum or 0.0) * (1 + 10 * self.settings.tol)
+
+    def _candidate(self, name: str, *arguments: int) -> Candidate:
+        if (name, arguments) not in self._made:
+            self._made[name, arguments] = self._make(name, methodcaller(name, *arguments))
+        return self._made[name, arguments]
+
+    def _make(self, name: str, draw: Callable[[Sources], tuple[PIOperator, float | None]]) -> Candidate:
+        problem, gains, residuals = self.problem, {}, []
+        for source in self.sources:
+            operator, residual = draw(source)
+            if source.task.estimator:
+                gains["L"] = Gain.of_injection(problem, operator)
+            else:
+                gains["K"] = Gain.of_feedback(problem, operator)
+            residuals += [] if residual is None else [residual]
+        candidate = Candidate(
+            Subject(problem, **gains), self.settings.norm, name, max(residuals, default=None)
+        )
+        if sum(not segment.delay for segment in problem.segments) == len(problem.names.pde):
+            return candidate
+        whole = replace(
+            candidate, subject=Subject(problem, **{key: g.unsplit(problem) for key, g in gains.items()})
+        )
+        as_good = whole.achieved.value <= candidate.achieved.value * (1 + UNSPLIT * self.settings.tol)
+        return whole if as_good else candidate
