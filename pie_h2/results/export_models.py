@@ -15,11 +15,15 @@ from pie_h2.operators.pi import PIOperator
 from pie_h2.pie import loops
 from pie_h2.problem.gpde import GPDE
 from pie_h2.spectral.model import discretize
+from pie_h2.spectral.reduction import Judge
 from pie_h2.spectral.sampled import StateSpace
 from pie_h2.spectral.simulation import MODES, feedthrough, resolutions
 
 SETTLED = 1e-6
 """The relative change from one resolution to the next at which a model is fine enough."""
+
+SLOW_MODES = 5
+"""A plant on its own must be accurate up to the pace of so many modes: more than a free body has at zero."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,12 +119,12 @@ class Models:
         return chosen
 
     def _loop_norm(self, modes: int) -> Array:
-        return np.array(self.plant(modes).closed(self.controller(modes)).norm(self.kind))
+        return np.array(Judge(self.plant(modes), self.kind).norm(self.controller(modes)))
 
     def _transfer(self) -> Callable[[int], Array]:
         """The transfer matrix by count of modes, at points that span the slow modes and avoid all poles."""
         poles = np.linalg.eigvals(self.plant(MODES[0]).A)
-        pace = np.sort(np.abs(poles))[:3].max() or 1.0
+        pace = np.sort(np.abs(poles))[:SLOW_MODES].max() or 1.0
         points = max(poles.real.max(), 0) + pace * np.array([1, 1 + 1j, 1 + 5j])
 
         def values(modes: int) -> Array:

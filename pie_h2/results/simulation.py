@@ -19,7 +19,8 @@ from pie_h2.results import grid, summary
 from pie_h2.results.record import Result
 from pie_h2.results.stimulus import Expressions, bumps, stimulus
 from pie_h2.spectral.horizon import rounded
-from pie_h2.spectral.simulation import Response, Stimulus, duration, feedthrough, impulse_norm, respond
+from pie_h2.spectral.norms import Estimate
+from pie_h2.spectral.simulation import Response, Stimulus, duration, feedthrough, respond, total_norm
 
 TITLES = {
     "open_loop": "open loop",
@@ -46,8 +47,10 @@ class Run:
     response: Response = field(repr=False)
     second: str | None
     """The loop's output beside z: ``y``, ``u`` or none."""
-    impulse_norm: float | None
-    """The root of the energy of z for all time, summed over a unit impulse in each disturbance."""
+    total: Estimate | None
+    """The root of the energy of z for all time, which is known unless a disturbance goes on acting."""
+    impulse: Estimate | None
+    """The same, summed over a unit impulse in each disturbance."""
     bound: Bound | None
 
     @property
@@ -55,9 +58,24 @@ class Run:
         return self.response.t
 
     @property
+    def z_norm_total(self) -> float | None:
+        return self.total.value if self.total else None
+
+    @property
+    def impulse_norm(self) -> float | None:
+        return self.impulse.value if self.impulse else None
+
+    @property
+    def figure_change(self) -> float:
+        """How far the last refinement moved the norms of z."""
+        return max(
+            [self.response.figure_change, *(norm.change for norm in (self.total, self.impulse) if norm)]
+        )
+
+    @property
     def settled(self) -> bool:
         """Whether a finer model would print and plot the same."""
-        return self.response.figure_change <= FIGURE_WARNING and self.response.series_change <= SERIES_WARNING
+        return self.figure_change <= FIGURE_WARNING and self.response.series_change <= SERIES_WARNING
 
     @cached_property
     def series(self) -> dict[str, Array]:
@@ -128,10 +146,10 @@ def simulate(
         if progress:
             progress(f"simulating the {TITLES[name]}")
         response = respond(loop, stimuli[name], horizon, grid.pieces(problem))
-        second, norm = {"open_loop": "y", "estimator": None}.get(name, "u"), None
-        if problem.names.w and problem.names.z:
-            norm = impulse_norm(loop) if given else response.z_norm_total
-        runs[name] = Run(problem, response, second, norm, parts.get(name))
+        total = total_norm(loop, stimuli[name]) if problem.names.z and not disturbances else None
+        impulses = total_norm(loop, None) if given and problem.names.w and problem.names.z else None
+        second = {"open_loop": "y", "estimator": None}.get(name, "u")
+        runs[name] = Run(problem, response, second, total, impulses if given else total, parts.get(name))
     simulation = Simulation(problem, parts, disturbances, initial, horizon, runs)
     return replace(simulation, notes=tuple(_notes(simulation, systems)))
 
@@ -191,8 +209,8 @@ def _figures(run: Run) -> summary.Report:
     return {
         "horizon": response.t[-1],
         "z_norm": response.z_norm,
-        "z_norm_total": response.z_norm_total,
-        "w_norm": response.w_norm if response.z_norm_total is None else None,
+        "z_norm_total": run.z_norm_total,
+        "w_norm": response.w_norm or None,
         "impulse_norm": run.impulse_norm,
         **{name: getattr(run.bound, name, None) for name in ("achieved", "gamma", "norm", "status")},
         "modes": response.modes if run.problem.segments else 0,
@@ -214,18 +232,18 @@ def _notes(simulation: Simulation, systems: Mapping[str, GPDE]) -> Iterator[str]
 
 def _cautions(run: Run, title: str, horizon: float) -> Iterator[str]:
     response = run.response
-    total = response.z_norm_total or math.inf
+    total = run.z_norm_total or math.inf
     if run.t[-1] < horizon:
         yield f"The {title} is unstable and was stopped at t = {run.t[-1]:g}, before it could overflow."
     if math.isfinite(total) and response.z_norm < (1 - CUT_SHORT) * total:
         share = summary.rounded_down(100 * (response.z_norm / total) ** 2, 3)
         yield f"The horizon cuts the {title} short: z has had {share}% of its energy by t = {run.t[-1]:g}."
     if not run.settled:
-        yield f"The {title} has not settled at {response.modes} modes: {_last_change(response)}"
+        yield f"The {title} has not settled: {_last_change(run)}"
 
 
-def _last_change(response: Response) -> str:
-    if math.isinf(response.figure_change):
+def _last_change(run: Run) -> str:
+    if math.isinf(run.figure_change):
         return "its growth depends on the resolution. Is the equation well posed?"
-    norm, series = (summary.rounded(100 * x, 2) for x in (response.figure_change, response.series_change))
-    return f"the last refinement changed the norm of z by {norm}% and the time series by {series}%."
+    norm, series = (summary.rounded(100 * x, 2) for x in (run.figure_change, run.response.series_change))
+    return f"the last refinement changed the figures by {norm}% and the time series by {series}%."

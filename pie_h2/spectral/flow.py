@@ -24,7 +24,7 @@ PLATEAU = 1e-5
 NEUTRAL = 1e-6
 """An oscillation that grows by less than this in each radian is one that the model leaves undamped."""
 
-STILL = 1e-11
+STILL = 1e-14
 """An eigenvalue this small beside the next one is a rounded zero."""
 
 
@@ -49,17 +49,18 @@ class Flow:
         """The summed energies over one step from the states ``starts``, which are columns."""
         return max(float(np.sum(starts * (self.gramian @ starts))), 0.0)
 
+    @np.errstate(over="ignore", invalid="ignore")
     def energy(self, starts: Array, steps: float = 2.0**MAX_DOUBLINGS) -> float:
         """The summed energies for all time from the states ``starts``, if they settle within ``steps``."""
         flow, before, identity = self, 0.0, np.eye(len(self.change))
         for doublings in range(MAX_DOUBLINGS + 1):
             energy = flow.spent(starts)
-            if np.linalg.norm(identity + flow.change) < DECAYED:
+            if np.linalg.norm(identity + flow.change) < DECAYED and math.isfinite(energy):
                 return energy
-            if 2**doublings >= steps:
+            if 2**doublings >= steps or not math.isfinite(energy):
                 break
             flow, before = flow.doubled(), energy
-        return energy if energy - before <= PLATEAU * energy else math.inf
+        return energy if abs(energy - before) <= PLATEAU * before else math.inf
 
 
 def total_energy(A: Array, starts: Array, C: Array) -> float:

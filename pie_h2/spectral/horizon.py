@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from pie_h2.operators.legendre import Array
-from pie_h2.spectral.flow import flows, total_energy
+from pie_h2.spectral.flow import MAX_DOUBLINGS, flows, total_energy
 
 FADED = 0.01
 """A mode below this share of the response no longer shows in a plot."""
@@ -15,8 +15,11 @@ FADED = 0.01
 PERIODS = 12
 """More periods than this of one oscillation tell nothing new."""
 
-STRETCHES, MISSED = (1, 1.5, 2, 3), 1e-3
-"""A horizon is stretched by the first of these factors that misses less than this share of the energy."""
+MISSED = 1e-3
+"""The share of the output's energy that may come after the horizon."""
+
+STRETCH = 3.0
+"""To catch that energy, the horizon of a response that rings may grow by this factor, and no more."""
 
 MAX_GROWTH = 1e30
 """An unstable run ends at this growth, far from where its energy would overflow."""
@@ -27,31 +30,36 @@ SPLIT_ZERO = 1e-7
 _ROUND_NUMBERS = np.array([1, 1.5, 2, 3, 4, 5, 6, 8, 10])
 
 
-def duration(A: Array, starts: Array) -> float:
-    """The time in which each mode in the states ``starts`` fades, grows a hundredfold or repeats itself.
+def duration(A: Array, starts: Array, C: Array) -> float:
+    """The time in which the response from the states ``starts`` shows its modes and spends its energy in C q.
 
     It is zero if nothing moves on a time scale of its own.
     """
+    nullity = len(A) - int(np.linalg.matrix_rank(A))
+    change, repeat = _mode_times(A, starts, nullity)
+    time, total = float(np.minimum(change, repeat).max(initial=0)), total_energy(A, starts, C)
+    if nullity or not 0 < total < math.inf:
+        return time
+    longer = time or 1 / (float(np.linalg.norm(A)) or 1.0)
+    limit = STRETCH * time if np.any(repeat < change) else longer * 2.0**MAX_DOUBLINGS
+    while (longer := rounded(longer)) <= limit:
+        if flows(A, C, longer)[0].spent(starts) >= (1 - MISSED) * total:
+            return longer
+        longer *= 1.1
+    return time
+
+
+def _mode_times(A: Array, starts: Array, nullity: int) -> tuple[Array, Array]:
+    """For each mode that shows: when it has faded or grown a hundredfold, and when it has rung enough."""
     values, vectors = np.linalg.eig(A)
     sizes = np.linalg.norm(starts, axis=0)
     amplitudes = np.linalg.lstsq(vectors, starts[:, sizes > 0] / sizes[sizes > 0])[0]
     shares = np.minimum(np.abs(amplitudes).max(axis=1, initial=0), 1)
-    slowest = np.argsort(np.abs(values))[: 2 * (len(A) - np.linalg.matrix_rank(A))]
+    slowest = np.argsort(np.abs(values))[: 2 * nullity]
     shares[slowest[np.abs(values[slowest]) <= SPLIT_ZERO * np.linalg.norm(A)]] = 0
-    shown = shares > FADED
+    values, shares = values[shares > FADED], shares[shares > FADED]
     with np.errstate(divide="ignore"):
-        change = np.log(shares[shown] / FADED) / np.abs(values[shown].real)
-        repeat = PERIODS * 2 * np.pi / np.abs(values[shown].imag)
-    return float(np.minimum(change, repeat).max(initial=0))
-
-
-def completed(A: Array, starts: Array, C: Array, time: float) -> float:
-    """The time, stretched a little if the output C q then has nearly all of its energy."""
-    total = total_energy(A, starts, C)
-    for longer in time * np.array(STRETCHES):
-        if math.isfinite(total) and flows(A, C, longer)[0].spent(starts) >= (1 - MISSED) * total:
-            return float(longer)
-    return time
+        return np.log(shares / FADED) / np.abs(values.real), PERIODS * 2 * np.pi / np.abs(values.imag)
 
 
 def safe(A: Array, horizon: float) -> float:
@@ -69,5 +77,5 @@ def rounded(time: float) -> float:
     (0.015, 8.0)
     """
     exponent = math.floor(math.log10(time))
-    leading = _ROUND_NUMBERS[np.searchsorted(_ROUND_NUMBERS[:-1], time / 10.0**exponent)]
+    leading = _ROUND_NUMBERS[np.searchsorted(_ROUND_NUMBERS[:-1], round(time / 10.0**exponent, 9))]
     return float(f"{leading}e{exponent}")

@@ -51,10 +51,11 @@ class Judge:
                     for method, controller in controllers.items()
                     for rule, sample in rules.items()
                 }
-        tried = (Candidate(self._norm(each), each, method) for method, each in controllers.items())
+        tried = (Candidate(self.norm(each), each, method) for method, each in controllers.items())
         return min(tried, key=lambda candidate: candidate.norm)
 
-    def _norm(self, controller: StateSpace) -> float:
+    def norm(self, controller: StateSpace) -> float:
+        """Infinite if the loop is unstable, or has no solution for u."""
         with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
             return self.plant.closed(controller).norm(self.kind)
         return math.inf

@@ -19,7 +19,7 @@ from pie_h2.spectral import horizon as horizons
 from pie_h2.spectral.flow import flows, total_energy
 from pie_h2.spectral.forcing import TERMS, Disturbance, Pieces, pieces
 from pie_h2.spectral.model import Model, discretize
-from pie_h2.spectral.norms import ON_AXIS
+from pie_h2.spectral.norms import ON_AXIS, Estimate
 
 MODES = (12, 16, 24, 32, 48, 64, 96, 128)
 
@@ -31,6 +31,9 @@ STEPS = (1000, 2000, 4000, 8000)
 
 RINGING = 0.1
 """Only a mode that grows by less than this in each radian may be a false one."""
+
+DIVERGING = 0.05
+"""An energy that still changes so much at the finest model has no limit: a rounded zero rate sets it."""
 
 SETTLED = 1e-7
 """Relative change from one resolution to the next at which refining stops."""
@@ -59,11 +62,9 @@ class Response:
     z_norm: float
     """The root of the energy of z up to the last time, summed over the experiments."""
     w_norm: float
-    z_norm_total: float | None
-    """The same for all time, which is known unless a disturbance goes on acting."""
     modes: int
     figure_change: float = 0.0
-    """Relative change of the norms of z since the resolution before."""
+    """Relative change of the norm of z since the resolution before."""
     series_change: float = 0.0
     """The same for the time series, in the mean square."""
 
@@ -72,13 +73,11 @@ def duration(loop: GPDE, stimulus: Stimulus | None) -> float:
     """How long the response is worth watching, or zero if the loop has no time scale."""
     model = _model(loop, MODES[0])
     starts = _starts(model, stimulus)
-    if not (stimulus and stimulus.w):
-        return horizons.completed(
-            model.A, starts, model.C[: loop.layout.z], horizons.duration(model.A, starts)
-        )
-    # What a steady push leaves behind is mostly in the slow modes, however the push is shaped.
-    pushes = model.B[:, : loop.layout.w]
-    return horizons.duration(model.A, np.hstack([starts, pushes, np.linalg.lstsq(model.A, pushes)[0]]))
+    if stimulus and stimulus.w:
+        # What a steady push leaves behind is mostly in the slow modes, however the push is shaped.
+        pushes = model.B[:, : loop.layout.w]
+        starts = np.hstack([starts, pushes, np.linalg.lstsq(model.A, pushes)[0]])
+    return horizons.duration(model.A, starts, model.C[: loop.layout.z])
 
 
 def respond(loop: GPDE, stimulus: Stimulus | None, horizon: float, watched: Sequence[int]) -> Response:
@@ -91,32 +90,39 @@ def respond(loop: GPDE, stimulus: Stimulus | None, horizon: float, watched: Sequ
     def forcing(end: float) -> tuple[int, Pieces | None]:
         return _forcing(stimulus.w, end) if stimulus and stimulus.w else (STEPS[0], None)
 
-    coarse: Response | None = None
-    for modes in resolutions(loop.layout):
+    def response(modes: int) -> Response:
         model = _model(loop, modes)
         model = replace(model, shapes=model.shapes[list(watched)])
         end = horizons.safe(model.A, horizon)
         with np.errstate(all="ignore"):
-            fine = _integrate(model, modes, stimulus, end, *forcing(end))
-        if not (math.isfinite(fine.z_norm) and np.isfinite(fine.v).all() and np.isfinite(fine.x).all()):
-            raise InputError("the response is too large for floating point", "Give smaller inputs.")
-        coarse = fine if coarse is None else _compared(fine, coarse)
-        if modes > MODES[0] and max(coarse.figure_change, coarse.series_change) <= SETTLED:
+            found = _integrate(model, modes, stimulus, end, *forcing(end))
+        if not (math.isfinite(found.z_norm) and np.isfinite(found.v).all() and np.isfinite(found.x).all()):
+            remedy = "Give smaller inputs or a shorter horizon."
+            raise InputError("the response is too large for floating point", remedy)
+        return found
+
+    first, *others = resolutions(loop.layout)
+    best = coarse = response(first)
+    for fine in map(response, others):
+        best, coarse = _compared(fine, coarse), fine
+        if max(best.figure_change, best.series_change) <= SETTLED:
             break
-    assert coarse is not None
-    return coarse
+    return best
 
 
-def impulse_norm(loop: GPDE) -> float:
-    """The root of the energy of z for all time, summed over a unit impulse in each disturbance."""
-    before = math.nan
+def total_norm(loop: GPDE, stimulus: Stimulus | None) -> Estimate:
+    """The root of the energy of z for all time, from the initial state or summed over the impulses."""
+    norm = Estimate(math.nan, 0.0)
     for modes in resolutions(loop.layout):
         model = _model(loop, modes)
-        norm = math.sqrt(total_energy(model.A, _starts(model, None), model.C[: loop.layout.z]))
-        if _distance(norm, before, 0.0) <= SETTLED:
+        starts, C = _starts(model, stimulus), model.C[: loop.layout.z]
+        value = math.sqrt(total_energy(model.A, starts, C))
+        # An output that the inputs never reach is rounding noise, and would never settle.
+        noise = SETTLED * np.linalg.norm(C) * np.linalg.norm(starts) / math.sqrt(np.linalg.norm(model.A) or 1)
+        norm = Estimate(value, _distance(value, norm.value, float(noise)) if modes > MODES[0] else 0.0)
+        if modes > MODES[0] and norm.change <= SETTLED:
             break
-        before = norm
-    return norm
+    return Estimate(math.inf, 0.0) if norm.change > DIVERGING else norm
 
 
 def resolutions(layout: Layout) -> Iterator[int]:
@@ -169,15 +175,14 @@ def _integrate(
     t = np.linspace(0, end, count + 1)
     if stimulus and stimulus.w and forcing:
         q, energy = _forced(model, starts[:, 0], end / count, count, forcing)
-        w, w_norm, total = stimulus.w(t)[None], math.sqrt(forcing.energy * end / count), None
+        w, w_norm = stimulus.w(t)[None], math.sqrt(forcing.energy * end / count)
     else:
         q, energy = _free(model, starts, end / count, count)
         w, w_norm = np.zeros((len(q), len(t), layout.w)), 0.0
-        total = math.sqrt(total_energy(model.A, starts, model.C[: layout.z]))
     known = np.concatenate([q, w], axis=-1)
     z, y = np.split(known @ np.hstack([model.C, model.D[:, : layout.w]]).T, [layout.z], axis=-1)
     x = np.tensordot(known, model.shapes[..., : known.shape[-1]], axes=(-1, -1))
-    return Response(t, w, z, y, q[..., : layout.ode], x, math.sqrt(max(energy, 0)), w_norm, total, modes)
+    return Response(t, w, z, y, q[..., : layout.ode], x, math.sqrt(max(energy, 0)), w_norm, modes)
 
 
 def _free(model: Model, starts: Array, step: float, count: int) -> tuple[Array, float]:
@@ -213,14 +218,13 @@ def _compared(fine: Response, coarse: Response) -> Response:
     """The fine response, with how far it is from the coarse one."""
     if not np.array_equal(fine.t, coarse.t):
         return replace(fine, figure_change=math.inf, series_change=math.inf)
-    figures = [(fine.z_norm, coarse.z_norm), (fine.z_norm_total or 0.0, coarse.z_norm_total or 0.0)]
     # An output that the inputs never reach is rounding noise, and would never settle.
     noise = SETTLED * max(_size(fine.x), _size(fine.v))
     series = [
         _size(legendre.add(new, -old)) / (max(_size(new), noise) or 1.0)
         for new, old in ((fine.z, coarse.z), (fine.y, coarse.y), (fine.v, coarse.v), (fine.x, coarse.x))
     ]
-    change = max(_distance(new, old, noise * math.sqrt(fine.t[1])) for new, old in figures)
+    change = _distance(fine.z_norm, coarse.z_norm, noise * math.sqrt(fine.t[1]))
     return replace(fine, figure_change=change, series_change=max(series))
 
 

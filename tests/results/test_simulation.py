@@ -104,6 +104,10 @@ def test_the_horizon_follows_the_dynamics(rate):
     [
         lambda: scalar("v_t = w"),
         lambda: rod("x_t = x_ss + s*w", "x_s(0) = 0", "x_s(1) = 0"),
+        lambda: rod("x_tt = x_ss + s*w", "x_s(0) = 0", "x_s(1) = 0"),
+        lambda: rod(
+            "x_tt = -x_ssss - 0.1*x_t + s*w", "x_ss(0) = 0, x_ss(1) = 0", "x_sss(0) = 0, x_sss(1) = 0"
+        ),
         lambda: parse(PLANTS["damped-beam"].replace("- 0.2*x1 ", ""), "beam"),
     ],
 )
@@ -111,6 +115,29 @@ def test_a_mode_that_never_fades_has_infinite_energy(problem):
     run = open_loop(problem())
     assert run.impulse_norm == math.inf
     assert 0.1 < run.t[-1] < 100
+
+
+@pytest.mark.parametrize(
+    ("rates", "norm"),
+    [([1] * 30, (math.comb(58, 29) / 2**59) ** 0.5), ([1e8, 1e-4], (0.5e-4) ** 0.5)],
+)
+def test_the_horizon_waits_for_the_end_of_a_chain_of_lags(rates, norm):
+    states = [f"v{index}" for index in range(len(rates))]
+    lags = [
+        f"{v}_t = {r}*({before} - {v})" for v, r, before in zip(states, rates, ["w", *states], strict=False)
+    ]
+    run = open_loop(
+        parse(f"ode_states: {states}\ndisturbances: [w]\nequations: {lags}\nregulated: [{states[-1]}]", "a")
+    )
+    assert [run.response.z_norm, run.impulse_norm] == pytest.approx([norm, norm], rel=1e-3)
+
+
+def test_a_very_stiff_equation_keeps_its_slow_mode():
+    problem = rod("x_t = -x_ssss + w", "x(0) = 0, x(1) = 0", "x_ss(0) = 0, x_ss(1) = 0")
+    run, k = open_loop(problem), np.pi * np.arange(1, 200, 2)
+    assert run.series["z"][0, 1:, 0] == pytest.approx(
+        np.exp(-np.outer(run.t[1:], k**4)) @ (8 / k**2), abs=1e-6
+    )
 
 
 def test_an_unstable_open_loop_stops_before_it_overflows():
