@@ -44,7 +44,7 @@ def _split(system: System, wave: Wave) -> System:
     rate, step = row.form, f"{wave.name} has order 2 in time: its states are {strain} and {wave.motion}"
     if d := wave.retardation:
         motion, rate = {wave.jet(0): ONE, wave.jet(0, 1): d}, forms.add(motion, forms.scale(rate, d))
-        step += f" (the factor of {wave.name}_t is the ratio of Kelvin-Voigt damping to stiffness)"
+        step += f", where the factor of {wave.name}_t is the ratio of Kelvin-Voigt damping to stiffness"
     pair = {
         str(strain): row._replace(form={strain._replace(dt=1): ONE}),
         wave.motion: row._replace(form=rate),

@@ -147,8 +147,8 @@ def _overlaps(outer: Kind, inner: Kind, domain: Interval) -> list[tuple[Kind, Li
 
 def substitute(form: Form, rules: Mapping[Term, Form], domain: Interval) -> Form:
     """Replace terms by forms. The rule for a state at s also serves its point values and integrals."""
-    names = {term.name for term in rules}
-    if not any(term.name in names for term in form):
+    replaced = {(term.name, term.dt) for term in rules}
+    if replaced.isdisjoint((term.name, term.dt) for term in form):
         return form
     parts: list[Form] = []
     for term, coefficient in form.items():

@@ -84,7 +84,8 @@ class Options(Section):
     initial: Assignments | None = None
     out_dir: str | None = None
     baseline: str | None = None
-    rtol: Positive | None = None
+    rtol: Tolerance | None = None
+    atol: Tolerance | None = None
     junit: str | None = None
     csv: str | None = None
     scheduler: str | None = None

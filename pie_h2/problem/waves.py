@@ -39,7 +39,7 @@ class Wave:
         if self.retardation is None:
             return f"{self.name}_t"
         d = "d" if self.retardation.number is None else f"{self.retardation.number:.6g}"
-        return f"{self.name} + {d}*{self.name}_t"
+        return f"({self.name} + {d}*{self.name}_t)"
 
     def velocity(self, ds: int) -> Form:
         """A derivative in s of x_t, from the second state and x."""

@@ -154,7 +154,7 @@ def test_initial_values_pass_to_the_first_order_states():
     read = problem("x_tt = x_ss + 0.5*x_sst", FREE)
     initial = first_order(read, {"x": "1 + s^2", "x_t": "s"})
     values = {name: float(signal(text, {})(0, 0.5)) for name, text in initial.items()}
-    assert values == {"x_s": 1, "x + 0.5*x_t": 1.5, "x(0)": 1}
+    assert values == {"x_s": 1, "(x + 0.5*x_t)": 1.5, "x(0)": 1}
 
 
 @pytest.mark.parametrize(
