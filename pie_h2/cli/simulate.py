@@ -14,19 +14,6 @@ from pie_h2.results.summary import rounded, rounded_up
 if TYPE_CHECKING:
     from pie_h2.results.simulation import Run, Simulation
 
-DIGITS = 6
-
-
-def _assignments(ctx: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> dict[str, str]:
-    given: dict[str, str] = {}
-    for text in texts:
-        name, _, expression = (part.strip() for part in text.partition("="))
-        if not (name and expression):
-            raise click.BadParameter(f"{text!r} is not of the form NAME=EXPR")
-        if given.setdefault(name, expression) != expression:
-            raise click.BadParameter(f"{name} is given twice")
-    return given
-
 
 @click.command("simulate")
 @click.argument("path", metavar="RESULT.h5|FILE", type=common.PATH)
@@ -34,14 +21,14 @@ def _assignments(ctx: click.Context, parameter: click.Parameter, texts: tuple[st
     "--disturbance",
     multiple=True,
     metavar="NAME=EXPR",
-    callback=_assignments,
+    callback=common.assignments,
     help="A disturbance, as an expression in t. May be repeated.",
 )
 @click.option(
     "--initial",
     multiple=True,
     metavar="NAME=EXPR",
-    callback=_assignments,
+    callback=common.assignments,
     help="An initial state, as an expression in s. May be repeated.",
 )
 @click.option("--impulse", is_flag=True, help="Use impulses, whatever inputs the file gives.")
@@ -111,9 +98,9 @@ def _column(run: Run, simulation: Simulation) -> dict[str, str]:
         "norm of z, all time": _norm(None if simulation.impulses else run.z_norm_total),
         "impulse norm of z, all time": _norm(run.impulse_norm),
         f"achieved ({kind})": _norm(bound.achieved if bound else None),
-        f"gamma ({kind})": rounded_up(bound.gamma if bound else None, DIGITS),
+        f"gamma ({kind})": rounded_up(bound.gamma if bound else None),
     }
 
 
 def _norm(value: float | None) -> str:
-    return "infinite" if value == math.inf else rounded(value, DIGITS)
+    return "infinite" if value == math.inf else rounded(value)

@@ -60,7 +60,12 @@ def arrays(export: Export) -> dict[str, Any]:
     content |= _gains(export) | _matrices("plant", plant)
     if export.reduced and export.full:
         content |= _matrices("controller", export.reduced.controller)
-        content |= {"norm": export.kind, "achieved": export.reduced.norm, "full_achieved": export.full.norm}
+        content |= {
+            "certified": 0,
+            "norm": export.kind,
+            "achieved": export.reduced.norm,
+            "full_achieved": export.full.norm,
+        }
     return content
 
 

@@ -1,6 +1,7 @@
 """What simulate and export print, write and exit with."""
 
 import csv
+import doctest
 from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
@@ -14,6 +15,8 @@ from riccati_designs import PLANTS, design, designed, h2
 
 from pie_h2.problem.reader import parse
 from pie_h2.results import hdf5
+
+MANUAL = Path(__file__).parents[2] / "docs" / "simulate-export.md"
 
 
 def stored(name, together=False):
@@ -40,7 +43,8 @@ def test_the_impulse_norm_of_a_certified_design_stands_beside_gamma(cli, result_
     assert titles | {"controller gain K", "estimator gain L", "gamma and lower bound"} <= words("a.svg")
     lines = cli("simulate", result_file).out.splitlines()
     impulse = next(line for line in lines if line.startswith("impulse norm"))
-    assert impulse.split()[-3:] == ["infinite", "0.621324", "1.38004"]
+    assert impulse.split()[-3] == "infinite"
+    assert list(map(float, impulse.split()[-2:])) == pytest.approx([0.6213237, 1.380042], rel=1e-3)
 
 
 def test_python_control_closes_the_loop_of_a_certified_design(cli):
@@ -54,6 +58,14 @@ def test_python_control_closes_the_loop_of_a_certified_design(cli):
     assert h2(P.lft(K)) == pytest.approx(report["achieved"], rel=1e-8)
     assert 4.75719 <= report["achieved"] <= 1.01 * 4.75719
     assert "not certified" in cli("export", "plant.h5", "--order", 3).out
+
+
+def test_the_manuals_example_runs(cli):
+    assert cli("export", stored("reaction-diffusion", True), "-o", "rod.npz").code == 0
+    text = MANUAL.read_text(encoding="utf-8").replace("```", "\n")
+    outcome = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(text, {}, "manual", None, 0))
+    assert outcome.attempted and not outcome.failed
+    assert all(f"`{name}`" in text or name.startswith("names_") for name in np.load("rod.npz"))
 
 
 def test_a_problem_file_gives_the_open_loop_with_the_flags_inputs(cli):
@@ -132,8 +144,8 @@ def test_gains_are_exported_even_if_no_controller_stabilizes(cli):
         ("simulate design.h5 -o a.csv --plot a.jpg", ".png"),
         ("simulate design.h5 --plot missing/a.png", "folder"),
         ("simulate design.h5 --set a=1", "cannot be changed"),
-        ("simulate design.h5 --initial angle", "NAME=EXPR"),
-        ("simulate design.h5 --initial angle=1 --initial angle=2", "twice"),
+        ("simulate design.h5 --initial angle", "NAME=VALUE"),
+        ("simulate design.h5 --initial angle=1 --initial angle=2", "two values"),
         ("simulate design.h5 --initial angel=1", "'angle'"),
         ("simulate missing.h5", "no such file"),
         ("export design.h5 -o a.h5", ".mat"),
