@@ -35,10 +35,9 @@ def duration(A: Array, starts: Array, C: Array) -> float:
 
     It is zero if nothing moves on a time scale of its own.
     """
-    nullity = len(A) - int(np.linalg.matrix_rank(A))
-    change, repeat = _mode_times(A, starts, nullity)
+    change, repeat = _mode_times(A, starts)
     time, total = float(np.minimum(change, repeat).max(initial=0)), total_energy(A, starts, C)
-    if nullity or not 0 < total < math.inf:
+    if nullity(A) or not 0 < total < math.inf:
         return time
     longer = time or 1 / (float(np.linalg.norm(A)) or 1.0)
     limit = STRETCH * time if np.any(repeat < change) else longer * 2.0**MAX_DOUBLINGS
@@ -49,13 +48,18 @@ def duration(A: Array, starts: Array, C: Array) -> float:
     return time
 
 
-def _mode_times(A: Array, starts: Array, nullity: int) -> tuple[Array, Array]:
+def nullity(A: Array) -> int:
+    """The count of independent states that stay at rest."""
+    return len(A) - int(np.linalg.matrix_rank(A))
+
+
+def _mode_times(A: Array, starts: Array) -> tuple[Array, Array]:
     """For each mode that shows: when it has faded or grown a hundredfold, and when it has rung enough."""
     values, vectors = np.linalg.eig(A)
     sizes = np.linalg.norm(starts, axis=0)
     amplitudes = np.linalg.lstsq(vectors, starts[:, sizes > 0] / sizes[sizes > 0])[0]
     shares = np.minimum(np.abs(amplitudes).max(axis=1, initial=0), 1)
-    slowest = np.argsort(np.abs(values))[: 2 * nullity]
+    slowest = np.argsort(np.abs(values))[: 2 * nullity(A)]
     shares[slowest[np.abs(values[slowest]) <= SPLIT_ZERO * np.linalg.norm(A)]] = 0
     values, shares = values[shares > FADED], shares[shares > FADED]
     with np.errstate(divide="ignore"):

@@ -33,7 +33,7 @@ RINGING = 0.1
 """Only a mode that grows by less than this in each radian may be a false one."""
 
 DIVERGING = 0.05
-"""An energy that still changes so much at the finest model has no limit: a rounded zero rate sets it."""
+"""With a mode at zero, an energy that changes so much at the finest model is set by rounding, and endless."""
 
 SETTLED = 1e-7
 """Relative change from one resolution to the next at which refining stops."""
@@ -122,7 +122,8 @@ def total_norm(loop: GPDE, stimulus: Stimulus | None) -> Estimate:
         norm = Estimate(value, _distance(value, norm.value, float(noise)) if modes > MODES[0] else 0.0)
         if modes > MODES[0] and norm.change <= SETTLED:
             break
-    return Estimate(math.inf, 0.0) if norm.change > DIVERGING else norm
+    endless = norm.change > DIVERGING and horizons.nullity(discretize(loop, MODES[0]).A)
+    return Estimate(math.inf, 0.0) if endless else norm
 
 
 def resolutions(layout: Layout) -> Iterator[int]:
