@@ -10,9 +10,9 @@ from pie_h2.operators.legendre import Array
 from pie_h2.pie.loops import channel
 from pie_h2.pie.normal import normal
 from pie_h2.pie.scaling import balance
-from pie_h2.problem.gpde import GPDE
+from pie_h2.problem.gpde import GPDE, Trace
 from pie_h2.problem.model import Problem
-from pie_h2.spectral.model import discretize
+from pie_h2.spectral.model import discretize, inlets
 from pie_h2.spectral.norms import MODES, SAME_EIGENVALUE, not_decaying, spectrum, system
 
 WAVENUMBERS = (1e5, 1e10)
@@ -41,9 +41,9 @@ def require_well_posed(problem: Problem) -> None:
     orders = np.array([jet.order for jet in layout.jets])
     for wavenumber in WAVENUMBERS:
         roots, vectors = np.linalg.eig(values * (1j * wavenumber) ** orders @ owners)
-        floor = np.maximum(
-            1e-10 * np.abs(roots).max(), 1e-2 * wavenumber**0.5 * np.abs(values).max() ** 0.5 * 10
-        )
+        floor = max(
+            1e-10 * np.abs(roots).max(), np.sqrt(wavenumber) / 10
+        )  # Below it lie rounding and lower terms.
         growing = np.argwhere((roots.real > 1e-2 * np.abs(roots)) & (np.abs(roots) > floor))
         if len(growing):
             node, mode = growing[0]
@@ -52,20 +52,13 @@ def require_well_posed(problem: Problem) -> None:
                 f"the equation of {name} is ill-posed: the shorter a wave, the faster it grows, as in the backward "
                 "heat equation. Check the sign of the highest derivative"
             )
-    speeds = values[[0, -1]][..., orders == 1] @ owners[orders == 1]
-    for state, order in enumerate(layout.orders):
-        alone = (
-            order == 1
-            and np.count_nonzero(speeds[:, state]) == np.count_nonzero(speeds[:, state, state]) == 2
-        )
-        for end in (0, 1) if alone else ():
-            column = layout.column["e"][layout.traces.index((end, state, 0))]
-            if (2 * end - 1) * speeds[end, state, state] > 0 and not plant.conditions.P[:, column].any():
-                segment = problem.segments[state]
-                raise NoCertificate(
-                    f"the equation of {segment.name} is ill-posed: it flows in at s = {(segment.lo, segment.hi)[end]:g}, "
-                    "where it has no boundary condition. Move the condition to that end"
-                )
+    for state, end in inlets(plant).items():
+        if not plant.conditions.P[:, layout.column["e"][layout.traces.index(Trace(end, state, 0))]].any():
+            segment = problem.segments[state]
+            raise NoCertificate(
+                f"the equation of {segment.name} is ill-posed: it flows in at s = {(segment.lo, segment.hi)[end]:g}, "
+                "where it has no boundary condition. Move the condition to that end"
+            )
 
 
 def require_stable(plant: GPDE) -> np.ndarray:

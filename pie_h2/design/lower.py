@@ -41,7 +41,8 @@ def prove_square(
     known, arrays = 0.0, {}
     if L:
         task = _estimation(problem, K)
-        claim = prover.prove("lower", h2_lower, task.plant, _units(task, L.injection(problem)), True, degree)
+        gain = L.injection(replace(problem, gpde=task.original))
+        claim = prover.prove("lower", h2_lower, task.plant, _units(task, gain), True, degree)
         known, arrays = -claim.cost("h2"), claim.arrays("lower/estimation")
     if K:
         plant, units = (

@@ -16,15 +16,13 @@ from pie_h2.design.prover import Prover
 from pie_h2.design.verification import OUTWARD
 from pie_h2.errors import NoCertificate
 from pie_h2.settings import Settings
+from pie_h2.spectral.norms import UNSETTLED
 
 PROGRESS = 0.8
 """A step counts as progress if it leaves less than this share of the gap."""
 
 PATIENCE = 2
 """Steps in a row with no progress at which a search stalls. One flat step is common."""
-
-UNSETTLED = 1e-2
-"""A norm that still changes by this share on the finest model is taken to grow without bound."""
 
 ZERO = 1e3
 """A gamma within this factor of its floor bounds a norm that is zero, where a relative gap means nothing."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
@@ -12,7 +12,10 @@ from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
 from pie_h2.pie.polynomials import argument
 from pie_h2.pie.scaling import Scaling, balance
-from pie_h2.problem.gpde import GPDE, Layout
+from pie_h2.problem.gpde import GPDE, Jet, Layout, Trace
+
+IDLE = 1e-9
+"""A test function with less than this of its norm in the lower degrees lies in the top degrees alone."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,19 +48,24 @@ def discretize(plant: GPDE, modes: int) -> Model:
     """The model with ``modes`` states for each PDE state.
 
     Each x is a polynomial that meets the boundary conditions exactly. The tests meet their homogeneous,
-    local part, so a system that conserves or loses energy in L2 has a model that does too.
+    local part, so a system that conserves or loses energy in L2 has a model that does too. A stream, such as a
+    delay line, gets the upwind scheme instead, which passes nothing from inlet to outlet at once.
     """
-    layout = plant.layout
-    states = balance(plant).states
-    units = states[layout.ode :] / (np.exp(np.log(states[: layout.ode]).mean()) if layout.ode else 1.0)
+    layout, balanced = plant.layout, balance(plant)
+    ode, pde = np.split(balanced.states, [layout.ode])
+    units = pde / (np.exp(np.log(ode).mean()) if layout.ode else 1.0)
     scaling = Scaling(1.0, 1.0, 1.0, np.r_[np.ones(layout.ode), units], np.ones(layout.u), np.ones(layout.y))
-    model = _galerkin(scaling.apply(plant), modes)
-    return replace(
-        model, tests=model.tests / units[:, None], shapes=model.shapes * units[:, None, None], units=units
-    )
+    A, B, C, D, tests, shapes = _galerkin(scaling.apply(plant), modes)
+
+    # Where one state carries the conditions of another, the top degrees of the other are left with nothing to
+    # drive them. They would stand as false slow modes, so they are made fast.
+    _, sizes, vectors = np.linalg.svd(tests[..., :modes].reshape(len(tests), len(pde) * modes).T)
+    idle = vectors[np.sum(sizes > IDLE) :]
+    A[layout.ode :, layout.ode :] -= balanced.rate * modes * idle.T @ idle
+    return Model(layout, A, B, C, D, tests / units[:, None], shapes * units[:, None, None], units)
 
 
-def _galerkin(plant: GPDE, modes: int) -> Model:
+def _galerkin(plant: GPDE, modes: int) -> tuple[Array, ...]:
     layout = plant.layout
     finite = layout.ode + layout.w + layout.u
     size = modes + max(layout.orders, default=0)
@@ -67,21 +75,30 @@ def _galerkin(plant: GPDE, modes: int) -> Model:
     polys[used] = units[finite:]
     arguments = argument(layout, units[:finite], polys.swapaxes(1, 2))
     image = plant.operator @ arguments
-    conditions = image.P[layout.row["conditions"]]
+    conditions = _unit_rows(image.P[layout.row["conditions"]], finite)
 
-    local = plant.conditions.P[:, layout.column["e"]] @ arguments.P[layout.column["e"], finite:]
+    streams, ends = _streams(plant)
+    local = np.vstack([ends @ arguments.P[layout.column["e"]], *(polys[j, modes] for j in streams)])[
+        :, finite:
+    ]
     if np.linalg.matrix_rank(_unit_rows(local)) < len(local):
-        local = conditions[:, finite:]
+        streams, local = {}, conditions[:, finite:]
     tests = _kernel(_unit_rows(local), np.nonzero(used)[1])
+
+    # A stream's state is x less the multiple of the Radau polynomial, zero at the outlet, that ends its top degree.
+    kept = polys.copy()
+    for state, inlet in streams.items():
+        kept[state, modes - 1] += (
+            (1 - 2 * inlet) * np.sqrt((2 * modes + 1) / (2 * modes - 1)) * polys[state, modes]
+        )
 
     # The unknown coefficients follow from the moments and the conditions; v, w and u are given.
     order = layout.ode + len(tests)
     given = np.zeros((finite, order + layout.w + layout.u))
     given[np.arange(finite), np.r_[: layout.ode, order : given.shape[1]]] = 1
-    conditions = _unit_rows(conditions, finite)
     known = np.vstack([np.eye(len(tests), given.shape[1], layout.ode), -conditions[:, :finite] @ given])
     try:
-        coefficients = np.linalg.solve(np.vstack([tests, conditions[:, finite:]]), known)
+        coefficients = np.linalg.solve(np.vstack([tests @ kept[used], conditions])[:, finite:], known)
     except np.linalg.LinAlgError:
         raise NoCertificate("the boundary conditions do not determine the state") from None
     everything = np.vstack([given, coefficients])
@@ -90,16 +107,30 @@ def _galerkin(plant: GPDE, modes: int) -> Model:
     dynamics = np.vstack([image.P[layout.row["v"]], rates]) @ everything
     outputs = image.P[[*layout.row["z"], *layout.row["y"]]] @ everything
     A, B, C, D = dynamics[:, :order], dynamics[:, order:], outputs[:, :order], outputs[:, order:]
-    return Model(
-        layout,
-        A,
-        B,
-        C,
-        D,
-        np.moveaxis(polys[..., finite:] @ tests.T, -1, 0),
-        polys @ everything,
-        np.ones(len(used)),
-    )
+    return A, B, C, D, np.moveaxis(polys[..., finite:] @ tests.T, -1, 0), polys @ everything
+
+
+def _streams(plant: GPDE) -> tuple[dict[int, int], Array]:
+    """The inlet of each stream, and the conditions on the traces of the other states that do not set an inlet."""
+    layout, streams = plant.layout, inlets(plant)
+    ends = plant.conditions.P[:, layout.column["e"]]
+    entering = ends[:, [layout.traces.index(Trace(end, state, 0)) for state, end in streams.items()]]
+    if not streams or np.linalg.matrix_rank(entering) < len(streams):
+        return {}, ends
+    others = [trace.state not in streams for trace in layout.traces]
+    return streams, scipy.linalg.null_space(entering.T).T @ ends * others
+
+
+def inlets(plant: GPDE) -> dict[int, int]:
+    """The end at which each stream enters. A stream flows one way, and its slope is in no equation but its own."""
+    layout, found = plant.layout, {}
+    derivatives = plant.A.R0.any(axis=-1) & np.array([jet.order > 0 for jet in layout.jets], dtype=bool)
+    for state in np.flatnonzero(np.array(layout.orders) == 1):
+        column = layout.jets.index(Jet(state, 1))
+        speeds = legendre.evaluate(plant.A.R0[state, column], np.linspace(0, 1, 33))
+        if derivatives[state].sum() == derivatives[:, column].sum() == 1 and abs(np.sign(speeds).mean()) == 1:
+            found[int(state)] = int(speeds[0] > 0)
+    return found
 
 
 def _unit_rows(matrix: Array, start: int = 0) -> Array:

@@ -28,6 +28,12 @@ SAME_EIGENVALUE = 1e-3
 ON_AXIS = 1e-10
 """A real part below this share of the eigenvalue, or of the plant's own rate, counts as zero."""
 
+FAST = 100.0
+"""This many times the plant's own rate."""
+
+UNSETTLED = 1e-2
+"""A norm that still changes by this share on the finest model is taken to grow without bound."""
+
 
 class Estimate(NamedTuple):
     value: float
@@ -60,8 +66,11 @@ def persistent(coarse: np.ndarray, fine: np.ndarray) -> np.ndarray:
 
 
 def not_decaying(eigenvalues: np.ndarray, rate: float = 1.0) -> np.ndarray:
-    """Those on or right of the imaginary axis."""
-    return eigenvalues[eigenvalues.real >= -ON_AXIS * np.maximum(np.abs(eigenvalues), rate)]
+    """Those on or right of the imaginary axis. A fast mode whose damping is lost in rounding is let pass."""
+    sizes = np.abs(eigenvalues)
+    return eigenvalues[
+        eigenvalues.real >= np.where(sizes > FAST * rate, 1, -1) * ON_AXIS * np.maximum(sizes, rate)
+    ]
 
 
 def spectrum(plant: GPDE) -> np.ndarray:
@@ -102,4 +111,6 @@ def estimate(loop: GPDE, norm: str = "h2") -> Estimate:
 
 
 def achieved(loop: GPDE, norm: str = "h2") -> float:
-    return estimate(loop, norm).value
+    """The norm from w to z, infinite if the loop is unstable or the figure does not settle."""
+    value, change = estimate(loop, norm)
+    return value if change <= UNSETTLED else math.inf

@@ -11,6 +11,9 @@ from pie_h2.operators.legendre import Array
 
 PEAK_ACCURACY = 1e-9
 
+DECAYING = 1e-12
+"""A mode with less damping than this may change sides by rounding while the Schur form is sorted."""
+
 
 class System(NamedTuple):
     A: Array
@@ -25,9 +28,9 @@ class System(NamedTuple):
 
 
 def stable_part(system: System) -> tuple[System, Array]:
-    """The decaying modes in Schur form, and the matrix whose columns are their shapes."""
+    """The decaying modes in Schur form, and the matrix whose columns are their shapes. Rates are near 1."""
     A, (units, _) = scipy.linalg.matrix_balance(system.A, permute=False, separate=True)
-    S, U, count = scipy.linalg.schur(A, sort="lhp")
+    S, U, count = scipy.linalg.schur(A, sort=lambda re, im: re < -DECAYING * (abs(im) + 1))
     B = U.T @ (system.B / units[:, None])
     if 0 < count < len(S):
         B = (
