@@ -26,6 +26,7 @@ class Candidate:
     norm: str
     source: str | None = None
     residual: float | None = None
+    conforming: bool = False
 
     @cached_property
     def loop(self) -> GPDE:

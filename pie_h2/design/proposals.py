@@ -19,9 +19,6 @@ from pie_h2.settings import Settings
 SOURCES = {"h2": ("spectral", "dissipation", "inverse"), "hinf": ("spectral", "inverse")}
 """In the order in which they give a tight certified bound soonest."""
 
-SMOOTHNESS = (0, 2, 1)
-"""The forms of the spectral gain, in the order in which they are tried: see ``Sources.spectral``."""
-
 UNSPLIT = 0.1
 """The share of the tolerance that may be spent on keeping a gain in one piece."""
 
@@ -53,23 +50,18 @@ class Proposals:
         forced = self.settings.gain_source
         faults, made = [], []
         for name in SOURCES[self.settings.norm] if forced == "auto" else (forced,):
-            variants = [(level,) for level in SMOOTHNESS] if name == "spectral" and self._has_ends else [()]
-            for variant in variants:
-                try:
-                    made.append(self._candidate(name, degree, *variant))
-                except NoCertificate as fault:
-                    faults.append(fault)
-                    break
-                if not any(variant) or self._good(made[-1]):
-                    yield made[-1]
+            try:
+                made.append(self._candidate(name, degree))
+                yield made[-1]
+                if name == "spectral" and self.problem.gpde.layout.conditions:
+                    made.append(replace(self._candidate(name, degree, True), conforming=True))
+                    yield from filter(self._good, made[-1:])
+            except NoCertificate as fault:
+                faults.append(fault)
             if any(map(self._good, made)):
                 return
         if not made:
             raise faults[0]
-
-    @property
-    def _has_ends(self) -> bool:
-        return self.problem.gpde.layout.conditions > 0
 
     def _good(self, candidate: Candidate) -> bool:
         return candidate.achieved.value <= (self.optimum or 0.0) * (1 + 10 * self.settings.tol)

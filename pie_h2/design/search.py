@@ -15,6 +15,7 @@ from pie_h2.design.outcome import Bound, Certificate, Progress, Step
 from pie_h2.design.prover import Prover
 from pie_h2.design.verification import OUTWARD
 from pie_h2.errors import NoCertificate
+from pie_h2.lpi.faces import NoInterior
 from pie_h2.settings import Settings
 from pie_h2.spectral.norms import UNSETTLED
 
@@ -43,7 +44,7 @@ class Search:
     uncertified: Candidate | None = None
     lower: float | None = None
     lower_certificate: Certificate = field(default_factory=dict)
-    faults: dict[str, str] = field(default_factory=dict)
+    faults: dict[str, NoCertificate] = field(default_factory=dict)
     history: list[Step] = field(default_factory=list)
 
     def run(self, ladder: Ladder) -> Bound:
@@ -58,10 +59,10 @@ class Search:
             self.history.append(
                 Step(degree, self.best.gamma if self.best else None, self.lower, self.prover.seconds)
             )
-            self.progress(wording.step(self.history[-1], self.faults.get("upper", "")))
+            self.progress(wording.step(self.history[-1], str(self.faults.get("upper"))))
             previous, gap = gap, self._gap(self._reference())
             idle = 0 if gap < PROGRESS * previous else idle + 1
-            if gap <= self.settings.tol or idle >= PATIENCE + (self.best is None):
+            if gap <= self.settings.tol or idle >= PATIENCE + (self.best is None and not self._hopeless()):
                 return self._bound("higher degrees brought no progress")
         return self._bound(ladder.end)
 
@@ -69,7 +70,7 @@ class Search:
         try:
             step(degree)
         except NoCertificate as fault:
-            self.faults[name] = str(fault)
+            self.faults[name] = fault
 
     def _too_coarse(self, degree: int) -> bool:
         """Whether the model shows, with no SDP, that no gain of this degree is near enough to the optimum."""
@@ -79,11 +80,13 @@ class Search:
         return all(math.inf > value and not self._near(value, 1.0) for value in spectral)
 
     def _judge(self, candidate: Candidate) -> float:
-        """The candidate's norm on the model. The best one is kept, in case none can be certified."""
-        value = candidate.achieved.value
-        if value < (
-            self.uncertified.achieved.value * (1 - self.settings.tol / 10) if self.uncertified else math.inf
-        ):
+        """The candidate's norm on the model. The best one is kept, in case none can be certified.
+
+        Among equals that is one that conforms and has a low degree: it is the safest for modes beyond the model.
+        """
+        value, kept = candidate.achieved.value, self.uncertified
+        bias = self.settings.tol / 10 * (1 if kept and candidate.conforming > kept.conforming else -1)
+        if value < (kept.achieved.value * (1 + bias) if kept else math.inf):
             self.uncertified = candidate
         return value
 
@@ -122,6 +125,11 @@ class Search:
         if self.lower is None or lower > self.lower:
             self.lower, self.lower_certificate = lower, certificate
 
+    def _hopeless(self) -> bool:
+        """Whether the structure, not the degree, stands in the way of certifying a gain that is good."""
+        good = self.uncertified is not None and self._near(self.uncertified.achieved.value, 1.0)
+        return good and isinstance(self.faults.get("upper"), NoInterior)
+
     def _lower_is_tight(self) -> bool:
         return bool(self.lower and self.optimum and self.optimum <= self.lower * (1 + self.settings.tol))
 
@@ -147,7 +155,7 @@ class Search:
         )
         candidate, fault = (
             self.best.candidate if self.best else self.uncertified,
-            self.faults.get("upper", end),
+            str(self.faults.get("upper", end)),
         )
         if candidate is None:
             return replace(bound, message=fault)

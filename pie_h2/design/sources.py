@@ -88,12 +88,12 @@ class Sources:
         """The system whose state a gain is: the plant for L and its dual for K."""
         return channel(scaled_system(self.task.plant, units, not self.task.estimator), "y")
 
-    def spectral(self, degree: int, smoothness: int = 0) -> tuple[PIOperator, None]:
+    def spectral(self, degree: int, conforming: bool = False) -> tuple[PIOperator, None]:
         """The Riccati gain of the spectral model, cut to the degree, and made to conform if that is asked."""
         gain, units, _ = self._riccati
         gain = _cut(gain, degree)
-        if smoothness:
-            gain = _conform(gain, self._other_side(units), smoothness)
+        if conforming:
+            gain = _conform(gain, self._other_side(units))
         return self.task.gain(gain, units), None
 
     def dissipation(self, degree: int) -> tuple[PIOperator, None]:
@@ -126,23 +126,16 @@ class Sources:
         return task.gain(_cut(L.H, degree), units), residual
 
 
-def _conform(gain: PIOperator, system: GPDE, smoothness: int) -> PIOperator:
+def _conform(gain: PIOperator, system: GPDE) -> PIOperator:
     """The nearest gain that, as a state of the system, meets its boundary conditions.
 
     Short waves feel a gain only through its values at the ends, and where nothing else damps them, the least
-    error there can make them grow. With ``smoothness`` 2 the rate of the gain meets the conditions on values too.
+    error there can make them grow.
     """
     layout = system.layout
     vectors = inverse.basis(layout.state, gain.Q1.shape[-1])
-    state = argument(layout, vectors.P, vectors.Q2)
-    rows = [(system.conditions @ state).P]
-    if smoothness > 1:
-        rate = system.A @ state
-        slopes = [at for at, trace in zip(layout.column["e"], layout.traces, strict=True) if trace.order]
-        on_values = np.flatnonzero(~system.conditions.P[:, slopes].any(axis=1))
-        rows.append((system.conditions @ argument(layout, rate.P, rate.Q2)).P[on_values])
-    matrix, coefficients = np.vstack(rows), (gain @ vectors).P
-    for _ in range(2):
+    matrix, coefficients = (system.conditions @ argument(layout, vectors.P, vectors.Q2)).P, (gain @ vectors).P
+    for _ in range(2):  # The second pass removes the rounding of the first.
         coefficients = coefficients - np.linalg.lstsq(matrix, matrix @ coefficients.T)[0].T
     return PIOperator.matrix(coefficients) @ vectors.H
 

@@ -33,6 +33,11 @@ MAX_ZERO = 2
 class NoInterior(NoCertificate):
     """No strictly positive slack exists with this basis."""
 
+    def __str__(self) -> str:
+        return (
+            "no P with polynomial kernels shows that the shortest waves lose the energy that the outputs need"
+        )
+
 
 def reduce(program: Program, faces: Sequence[Face] | None = None) -> tuple[SDP, tuple[Face, ...]]:
     """The program on the smallest faces that can be found, starting from the given or the widest ones."""
@@ -46,7 +51,7 @@ def reduce(program: Program, faces: Sequence[Face] | None = None) -> tuple[SDP, 
         tests = [np.eye(1, width, ONE), *(rows for group in groups for rows in group)]
         alive = iter(np.split(_can_be_positive(sdp, np.vstack(tests)), np.cumsum([len(t) for t in tests])))
         if not (sdp.consistent() and next(alive).all()):
-            raise NoInterior("the inequality holds a boundary value that the dissipation does not bound")
+            raise NoInterior
         smaller = tuple(
             _shrink(slack, face, list(part.diagonals), [next(alive) for _ in group])
             for slack, face, part, group in zip(program.slacks, current, parts, groups, strict=True)
@@ -95,6 +100,6 @@ def _shrink(slack: Slack, face: Face, labels: list[int], alive: list[np.ndarray]
         if not all(inside) or max(zeros[state]) > MAX_ZERO:
             tops[state], zeros[state] = tops[state] - 1, (0, 0)
         if tops[state] - any(zeros[state]) < -depth:
-            raise NoInterior("no storage function of this form loses energy in every mode")
+            raise NoInterior
     dead = {label for label, (positive,) in zip(labels, alive[len(tops) :], strict=True) if not positive}
     return Face(tuple(tops), tuple(zeros), face.unbounded | dead)
