@@ -6,6 +6,7 @@ forbid to have children, and ``ProcessPoolExecutor`` fails every call once one p
 
 from __future__ import annotations
 
+import gc
 import importlib
 import os
 import pickle
@@ -32,7 +33,7 @@ THREAD_VARIABLES = (
     "VECLIB_MAXIMUM_THREADS",
 )
 CALLS_PER_PROCESS = 250
-"""A fresh process now and then bounds what the libraries' caches hold, at well under 1% of the time."""
+"""A fresh process now and then bounds whatever a library caches or leaks. It costs about a second."""
 START_SECONDS = 300.0
 """Imports take a second here, but minutes on a cluster's busy network disk."""
 LAST_WORDS_BYTES = 400
@@ -132,6 +133,7 @@ class Worker:
 def _import(modules: Sequence[str]) -> None:
     for module in modules:
         importlib.import_module(module)
+    gc.freeze()  # Modules stay for good, so collections need not look at them.
 
 
 def _listen(pipe: IO[bytes], requests: queue.SimpleQueue[bytes]) -> None:
@@ -154,6 +156,7 @@ def _serve() -> None:
             function, arguments = pickle.loads(requests.get())
             pickle.dump(function(*arguments), outbound)
             outbound.flush()
+            gc.collect()  # Python counts objects, not bytes, and would let large arrays in cycles pile up.
     except BaseException as error:
         # A normal exit could wait for ever on the pipe that the listener holds.
         os.write(2, f"\n{error!r}\n".encode(errors="replace"))
