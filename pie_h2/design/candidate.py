@@ -39,9 +39,10 @@ class Candidate:
     def forms(self) -> list[bool]:
         """Whether to take the dual, in the order to try: first with the disturbances inside the domain."""
         try:
-            rough_dual = at_boundary(dual(self.loop)).any()
+            other = dual(self.loop)
         except NoCertificate:
             return [False]
+        rough_dual = at_boundary(other).any() or other.layout.conditions != sum(other.layout.orders)
         estimator = bool(self.subject.L and not self.subject.K)
         first = bool(not rough_dual and (estimator or at_boundary(self.loop).any()))
         return [first, not first]

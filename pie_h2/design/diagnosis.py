@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import compress
+
 import numpy as np
 
 from pie_h2.errors import NoCertificate
@@ -10,7 +12,7 @@ from pie_h2.operators.legendre import Array
 from pie_h2.pie.loops import channel
 from pie_h2.pie.normal import normal
 from pie_h2.pie.scaling import balance
-from pie_h2.problem.gpde import GPDE, Trace
+from pie_h2.problem.gpde import GPDE, Jet, Trace
 from pie_h2.problem.model import Problem
 from pie_h2.spectral.model import discretize, inlets
 from pie_h2.spectral.norms import MODES, SAME_EIGENVALUE, not_decaying, spectrum, system
@@ -52,8 +54,22 @@ def require_well_posed(problem: Problem) -> None:
                 f"the equation of {name} is ill-posed: the shorter a wave, the faster it grows, as in the backward "
                 "heat equation. Check the sign of the highest derivative"
             )
+    _require_conditions_in_place(problem, plant)
+
+
+def _require_conditions_in_place(problem: Problem, plant: GPDE) -> None:
+    layout = plant.layout
+    constrained = plant.conditions.P[:, layout.column["e"]].any(axis=0)
+    for end, state, _ in compress(layout.traces, constrained):
+        leading = plant.A.R0[:, layout.jets.index(Jet(state, layout.orders[state]))]
+        if np.abs(legendre.at_end(leading, end)).max() <= SINGULAR**1.5 * np.abs(leading).max():
+            segment = problem.segments[state]
+            raise NoCertificate(
+                f"the highest derivative of {segment.name} has no coefficient at s = {(segment.lo, segment.hi)[end]:g}, "
+                "so a boundary condition there may be ill-posed. Keep that coefficient away from zero"
+            )
     for state, end in inlets(plant).items():
-        if not plant.conditions.P[:, layout.column["e"][layout.traces.index(Trace(end, state, 0))]].any():
+        if not constrained[layout.traces.index(Trace(end, state, 0))]:
             segment = problem.segments[state]
             raise NoCertificate(
                 f"the equation of {segment.name} is ill-posed: it flows in at s = {(segment.lo, segment.hi)[end]:g}, "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -19,8 +20,8 @@ from pie_h2.settings import Settings
 SOURCES = {"h2": ("spectral", "dissipation", "inverse"), "hinf": ("spectral", "inverse")}
 """In the order in which they give a tight certified bound soonest."""
 
-UNSPLIT = 0.1
-"""The share of the tolerance that may be spent on keeping a gain in one piece."""
+SIMPLER = 0.1
+"""The share of the tolerance that may be spent on a gain that is in one piece, or that conforms."""
 
 FINE = 10
 """A degree at which the spectral gains are as good as uncut."""
@@ -51,17 +52,37 @@ class Proposals:
         faults, made = [], []
         for name in SOURCES[self.settings.norm] if forced == "auto" else (forced,):
             try:
-                made.append(self._candidate(name, degree))
-                yield made[-1]
-                if name == "spectral" and self.problem.gpde.layout.conditions:
-                    made.append(replace(self._candidate(name, degree, True), conforming=True))
-                    yield from filter(self._good, made[-1:])
+                for candidate in self._variants(name, degree):
+                    made.append(candidate)
+                    yield candidate
             except NoCertificate as fault:
                 faults.append(fault)
             if any(map(self._good, made)):
                 return
         if not made:
             raise faults[0]
+
+    def _variants(self, name: str, degree: int) -> Iterator[Candidate]:
+        """The source's gain and, for the spectral one, its twin that meets the boundary conditions.
+
+        The twin comes first where the gain acts or senses at the boundary, because P can then be coercive.
+        """
+        plain = self._candidate(name, degree)
+        if name != "spectral" or not self.problem.gpde.layout.conditions:
+            yield plain
+            return
+        first = any(source.task.at_boundary for source in self.sources)
+        if not first:
+            yield plain
+        twins = []
+        with contextlib.suppress(NoCertificate):
+            twins.append(replace(self._candidate(name, degree, True), conforming=True))
+        yield from (twin for twin in twins if self._as_good(twin, plain))
+        if first:
+            yield plain
+
+    def _as_good(self, simpler: Candidate, candidate: Candidate) -> bool:
+        return simpler.achieved.value <= candidate.achieved.value * (1 + SIMPLER * self.settings.tol)
 
     def _good(self, candidate: Candidate) -> bool:
         return candidate.achieved.value <= (self.optimum or 0.0) * (1 + 10 * self.settings.tol)
@@ -88,5 +109,4 @@ class Proposals:
         whole = replace(
             candidate, subject=Subject(problem, **{key: g.unsplit(problem) for key, g in gains.items()})
         )
-        as_good = whole.achieved.value <= candidate.achieved.value * (1 + UNSPLIT * self.settings.tol)
-        return whole if as_good else candidate
+        return whole if self._as_good(whole, candidate) else candidate

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,10 +24,11 @@ from pie_h2.settings import MAX_DEGREE, Settings
 
 Theorem = Callable[[GPDE, Basis], Program]
 
-MARGIN = 2e-3
-"""The margin of each Gram matrix as a share of the tolerance. It costs about its own size of the bound."""
+Form = tuple[tuple[int, ...], tuple[Face, ...] | None]
+"""The depths of P, and the faces to start from."""
 
-MARGIN_RANGE = (1e-8, 2e-6)
+WASTE = 0.2
+"""The share of the tolerance that a certificate's margin may add to a squared norm."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +57,8 @@ class Prover:
         self.solver = choose(settings.solver)
         self.start = time.monotonic()
         self.deadline = self.start + settings.time_limit
-        self.margin = float(np.clip(MARGIN * settings.tol, *MARGIN_RANGE))
-        self._worked: dict[tuple[str, bool], tuple[tuple[int, ...], tuple[Face, ...]]] = {}
+        self.waste = WASTE * settings.tol
+        self._worked: dict[tuple[str, bool], Form] = {}
 
     @property
     def seconds(self) -> float:
@@ -75,28 +76,36 @@ class Prover:
         """The claim at this degree. Calls with one ``role`` are about plants of the same structure."""
         system = scaled_system(plant, units, transposed)
         shallow, deep = (0,) * len(system.layout.orders), _depths(system)
-        options: list[tuple[tuple[int, ...], tuple[Face, ...] | None]] = [
-            (d, None) for d in dict.fromkeys((shallow, deep))
-        ]
-        if (role, transposed) in self._worked:
-            known = self._worked[role, transposed]
-            options = [known, *(option for option in options if option[0] > known[0])]
-        faults: list[NoCertificate] = []
-        for depths, start in options:
+        known = self._worked.get((role, transposed), (shallow, None))
+        forms: list[Form] = [known, (deep, None)] if known[0] != deep else [known]
+        fault: NoCertificate = faces.NoInterior()
+        while forms:
             if time.monotonic() > self.deadline:
-                raise NoCertificate("the time limit ran out")
+                break
+            depths, start = forms.pop(0)
             program = theorem(system, degrees.basis(system, degree, depths))
             try:
                 sdp, found = faces.reduce(program, start)
-                if depths != deep and any(max(zeros) > 1 for face in found for zeros in face.zeros):
-                    continue  # Such a weight needs the level below it, which only the deep form has.
-                proof = prove(program, sdp, found, self.solver, self.margin, self.deadline)
-            except NoCertificate as fault:
-                faults.append(fault)
+                if (coarser := tuple(map(_without_double_zeros, found))) != found:
+                    if depths != deep:
+                        continue  # Such a weight needs the level below it, which only the deep form has.
+                    forms.append((deep, coarser))
+                proof = prove(program, sdp, found, self.solver, self.waste, self.deadline)
+            except NoCertificate as error:
+                fault = error
                 continue
             self._worked[role, transposed] = (depths, found)
             return Claim(proof, units, transposed)
-        raise faults[-1] if time.monotonic() <= self.deadline else NoCertificate("the time limit ran out")
+        raise fault if time.monotonic() <= self.deadline else NoCertificate("the time limit ran out")
+
+
+def _without_double_zeros(face: Face) -> Face:
+    """A weight with a double zero leans on Hardy's inequality, which may be too weak. This gives up its level."""
+    dropped = [max(zeros) > 1 for zeros in face.zeros]
+    tops = tuple(top - drop for top, drop in zip(face.tops, dropped, strict=True))
+    return replace(
+        face, tops=tops, zeros=tuple((0, 0) if d else z for z, d in zip(face.zeros, dropped, strict=True))
+    )
 
 
 def scaled_system(plant: GPDE, units: Scaling, transposed: bool) -> GPDE:

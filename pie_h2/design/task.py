@@ -49,6 +49,14 @@ class Task:
         """The plant under the direct part, which has no cross terms left."""
         return normal((with_injection if self.estimator else with_feedback)(self._normal, self.direct))
 
+    @property
+    def at_boundary(self) -> bool:
+        """Whether y holds a boundary value, or u stands in a boundary condition."""
+        plant, column = self.plant, self.plant.layout.column
+        return bool(
+            (plant.y.P[:, column["e"]] if self.estimator else plant.conditions.P[:, column["u"]]).any()
+        )
+
     def gain(self, scaled: PIOperator, units: Scaling) -> PIOperator:
         """K or L, from a state feedback for ``plant`` in these units (for its dual, if this is the estimator)."""
         layout = self.plant.layout

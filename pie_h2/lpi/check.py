@@ -6,7 +6,7 @@ import numpy as np
 
 from pie_h2.errors import NoCertificate
 from pie_h2.lpi.expression import ONE
-from pie_h2.lpi.sdp import SDP, unpack
+from pie_h2.lpi.sdp import SDP, Block, unpack
 from pie_h2.operators.legendre import ROUNDING, Array
 
 
@@ -14,11 +14,9 @@ def grams(sdp: SDP, variables: Array) -> list[Array]:
     return [unpack(block @ variables) for block in sdp.blocks]
 
 
-def allowance(sdp: SDP, variables: Array) -> list[float]:
-    """For each Gram matrix, a bound on the norm of its rounding error."""
-    return [
-        ROUNDING * float(np.linalg.norm(np.abs(b.matrix) @ np.abs(variables[b.columns]))) for b in sdp.blocks
-    ]
+def rounding_error(block: Block, variables: Array) -> float:
+    """A bound on the norm of the rounding error of a Gram matrix."""
+    return ROUNDING * float(np.linalg.norm(np.abs(block.matrix) @ np.abs(variables[block.columns])))
 
 
 def proved_cost(sdp: SDP, variables: Array) -> float:
@@ -29,19 +27,22 @@ def proved_cost(sdp: SDP, variables: Array) -> float:
     """
     if variables.shape != sdp.cost.shape or not np.isfinite(variables).all() or variables[ONE] != 1:
         raise NoCertificate("the variables do not fit the inequality")
-    rounding = ROUNDING * float(np.linalg.norm(np.abs(sdp.equalities) @ np.abs(variables)))
-    residual = float(np.linalg.norm(sdp.equalities @ variables))
-    if not residual <= rounding:
-        raise NoCertificate(
-            f"the equalities miss by {residual:.1e}, more than rounding error ({rounding:.1e})"
-        )
-    spread, reach = sdp.correction[0], residual + rounding
-    for block, gram, error in zip(sdp.blocks, grams(sdp, variables), allowance(sdp, variables), strict=True):
-        needed = error + reach * float(np.linalg.norm(block @ spread))
-        least = float(np.linalg.eigvalsh(gram)[0])
+    rounding = ROUNDING * np.abs(sdp.equalities) @ np.abs(variables)
+    residual = np.abs(sdp.equalities @ variables)
+    if not (miss := np.linalg.norm(residual)) <= (allowed := np.linalg.norm(rounding)):
+        raise NoCertificate(f"the equalities miss by {miss:.1e}, more than rounding error ({allowed:.1e})")
+    spread, gather = sdp.correction
+
+    def drift(response: Array) -> float:
+        """How far the change can move a quantity: the better of two bounds, by norms and row by row."""
+        by_rows = np.linalg.norm(response @ gather, axis=0) @ (residual + rounding)
+        return float(min(by_rows, np.linalg.norm(response) * (miss + allowed)))
+
+    for block, gram in zip(sdp.blocks, grams(sdp, variables), strict=True):
+        needed, least = rounding_error(block, variables) + drift(block @ spread), np.linalg.eigvalsh(gram)[0]
         if not least > needed:
             raise NoCertificate(
-                f"a Gram matrix has the eigenvalue {least:.1e}, where more than {needed:.1e} is needed"
+                f"a Gram matrix has the eigenvalue {least:.1e}, where the check needs {needed:.1e}"
             )
-    error = ROUNDING * np.abs(sdp.cost) @ np.abs(variables) + reach * np.linalg.norm(sdp.cost @ spread)
+    error = ROUNDING * np.abs(sdp.cost) @ np.abs(variables) + drift(sdp.cost[None] @ spread)
     return float(sdp.cost @ variables + error)

@@ -33,6 +33,8 @@ class Face:
     """The order to which the weight on that level vanishes at each end."""
     unbounded: frozenset[int] = frozenset()
     """Labels of the inputs and traces that the slack cannot hold."""
+    blind: tuple[tuple[float, ...], ...] = ()
+    """Further directions that it cannot hold, in the coordinates that remain: a trace tied to other states."""
 
     @property
     def bases(self) -> list[int]:

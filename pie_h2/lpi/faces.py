@@ -8,6 +8,7 @@ hold at zero. Dropping a feature only shrinks the cone, so a mistake here can lo
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,8 +16,8 @@ from pie_h2.errors import NoCertificate
 from pie_h2.lpi.cone import Face
 from pie_h2.lpi.expression import ONE
 from pie_h2.lpi.program import Program
-from pie_h2.lpi.sdp import SDP, widen
-from pie_h2.lpi.slack import Constraints, Slack
+from pie_h2.lpi.sdp import RANK, SDP, unpack, widen
+from pie_h2.lpi.slack import Constraints
 from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
 
@@ -25,6 +26,8 @@ NODES = legendre.gauss(9)[0]
 
 VANISHED = 1e-9
 """A candidate that the equalities shrink by this factor is held at zero."""
+
+SAMPLES = 3
 
 MAX_ZERO = 2
 """A weight that must vanish to a higher order at an end bounds nothing that the next level down does not."""
@@ -41,8 +44,11 @@ class NoInterior(NoCertificate):
 
 def reduce(program: Program, faces: Sequence[Face] | None = None) -> tuple[SDP, tuple[Face, ...]]:
     """The program on the smallest faces that can be found, starting from the given or the widest ones."""
-    current = tuple(faces or (slack.widest_face() for slack in program.slacks))
+    current = tuple(replace(face, blind=()) for face in faces or (s.widest_face() for s in program.slacks))
     while True:
+        for slack, face in zip(program.slacks, current, strict=True):
+            if any(base < -depth for base, depth in zip(face.bases, slack.signals.depths, strict=True)):
+                raise NoInterior
         sdp, parts = program.compile(current)
         width = len(sdp.cost)
         groups = [
@@ -53,12 +59,24 @@ def reduce(program: Program, faces: Sequence[Face] | None = None) -> tuple[SDP, 
         if not (sdp.consistent() and next(alive).all()):
             raise NoInterior
         smaller = tuple(
-            _shrink(slack, face, list(part.diagonals), [next(alive) for _ in group])
-            for slack, face, part, group in zip(program.slacks, current, parts, groups, strict=True)
+            _shrink(face, list(part.diagonals), [next(alive) for _ in group])
+            for face, part, group in zip(current, parts, groups, strict=True)
         )
         if smaller == current:
-            return sdp, current
+            break
         current = smaller
+    final = tuple(replace(face, blind=_blind(sdp, part)) for face, part in zip(current, parts, strict=True))
+    return sdp if final == current else program.compile(final)[0], final
+
+
+def _blind(sdp: SDP, part: Constraints) -> tuple[tuple[float, ...], ...]:
+    """The directions that the finite Gram matrix annuls at every solution of the equalities: a few tell."""
+    if not part.diagonals:
+        return ()
+    points = np.random.default_rng(0).standard_normal((SAMPLES, len(sdp.cost))) * sdp.units
+    samples = [unpack(part.gram @ sdp.project(point)) for point in points]
+    _, sizes, directions = np.linalg.svd(np.vstack(samples), full_matrices=False)
+    return tuple(map(tuple, directions[sizes < RANK * sizes[0]].tolist()))
 
 
 def _candidates(part: Constraints, face: Face) -> list[Array]:
@@ -92,14 +110,12 @@ def _can_be_positive(sdp: SDP, tests: Array) -> np.ndarray:
     return alive
 
 
-def _shrink(slack: Slack, face: Face, labels: list[int], alive: list[np.ndarray]) -> Face:
+def _shrink(face: Face, labels: list[int], alive: list[np.ndarray]) -> Face:
     tops, zeros = list(face.tops), list(face.zeros)
-    for state, depth in enumerate(slack.signals.depths):
+    for state in range(len(tops)):
         start, end, *inside = alive[state]
         zeros[state] = (zeros[state][0] + int(not start), zeros[state][1] + int(not end))
         if not all(inside) or max(zeros[state]) > MAX_ZERO:
             tops[state], zeros[state] = tops[state] - 1, (0, 0)
-        if tops[state] - any(zeros[state]) < -depth:
-            raise NoInterior
     dead = {label for label, (positive,) in zip(labels, alive[len(tops) :], strict=True) if not positive}
     return Face(tuple(tops), tuple(zeros), face.unbounded | dead)

@@ -116,7 +116,7 @@ class Program:
             width = parts[-1].equalities.shape[1]
         rows: list[Array] = [*(vector.matrix for vector in self.equalities), *(p.equalities for p in parts)]
         equalities = np.vstack([widen(matrix, width) for matrix in rows])
-        blocks = [block for part in parts for block in part.blocks] + self.signs
+        blocks = [block for part in parts for block in (part.gram, *part.blocks) if block.size] + self.signs
         return SDP(widen(self.cost.matrix, width)[0], equalities[equalities.any(axis=1)], blocks), parts
 
     def _integrals(self) -> PIOperator:

@@ -2,18 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+import contextlib
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pie_h2.errors import NoCertificate
 from pie_h2.lpi import check
 from pie_h2.lpi.cone import Face
+from pie_h2.lpi.faces import MAX_ZERO
 from pie_h2.lpi.program import Basis, Program
 from pie_h2.lpi.sdp import LMI, SDP, pack, unpack
 from pie_h2.operators.legendre import Array
 from pie_h2.operators.pi import PIOperator
+
+MARGINS = (1e-8, 2e-6)
+"""The range of the least eigenvalue that is first asked of each Gram matrix."""
+
+TYPICAL_SENSITIVITY = 100.0
+"""Few problems pay more than this many times the margin for it."""
 
 RETRY = 20.0
 """If the check fails, the margin is raised once by this factor."""
@@ -47,34 +56,55 @@ class Proof:
     def arrays(self) -> dict[str, Array]:
         """The certificate, as ``recheck`` reads it."""
         basis = self.program.basis
-        arrays = {"basis": [basis.kernel, basis.multiplier, *basis.depths], "variables": self.variables}
+        arrays: dict[str, ArrayLike] = {
+            "basis": [basis.kernel, basis.multiplier, *basis.depths],
+            "variables": self.variables,
+        }
         for index, face in enumerate(self.faces):
             arrays[f"face/{index}"] = [*face.tops, *np.ravel(face.zeros), *sorted(face.unbounded)]
+            if face.blind:
+                arrays[f"blind/{index}"] = face.blind
         arrays |= {f"gram/{index}": gram for index, gram in enumerate(self.grams)}
         return {path: np.asarray(array, dtype=float) for path, array in arrays.items()}
 
 
 def prove(
-    program: Program, sdp: SDP, faces: tuple[Face, ...], solver: str, margin: float, deadline: float
+    program: Program, sdp: SDP, faces: tuple[Face, ...], solver: str, waste: float, deadline: float
 ) -> Proof:
-    """Solve with each Gram matrix above a margin, project onto the equalities, and check."""
+    """Solve with each Gram matrix above a margin, project onto the equalities, and check.
+
+    The cost should be near 1. The margin is lowered if it adds more than ``waste`` to the cost, and raised if
+    the check fails.
+    """
     from pie_h2.lpi.solvers import solve
 
     lmi, directions = sdp.reduce()
-    if sdp.cost.any():
-        attempts = [(_with_margin(lmi, least), ACCURACY * least) for least in (margin, RETRY * margin)]
-    else:
-        attempts = [(_widest_margin(lmi), FINEST)]
-    for strict, accuracy in attempts:
-        point = solve(strict, solver, accuracy, deadline)[: len(lmi.cost)]
-        variables = sdp.project(sdp.origin + directions @ point)
-        try:
-            return Proof(
-                program, faces, variables, check.grams(sdp, variables), check.proved_cost(sdp, variables)
-            )
-        except NoCertificate as error:
-            fault = error
-    raise NoCertificate(f"the solver's point fails the check at this degree: {fault}")
+
+    def checked(point: Array) -> Proof:
+        variables = sdp.project(sdp.origin + directions @ point[: len(lmi.cost)])
+        return Proof(
+            program, faces, variables, check.grams(sdp, variables), check.proved_cost(sdp, variables)
+        )
+
+    def at(margin: float) -> tuple[Array, float]:
+        point, sensitivity = solve(_with_margin(lmi, margin), solver, ACCURACY * margin, deadline)
+        return point, margin * (sensitivity + TRACE_WEIGHT * abs(_trace(lmi) @ point))
+
+    if not sdp.cost.any():
+        return checked(solve(_widest_margin(lmi), solver, FINEST, deadline)[0])
+    margin = float(np.clip(waste / TYPICAL_SENSITIVITY, *MARGINS))
+    point, loss = at(margin)
+    try:
+        proof = checked(point)
+    except NoCertificate:
+        if not loss < 1:
+            raise NoCertificate("the inequality has no solution at this degree") from None
+        return checked(at(RETRY * margin)[0])
+    if loss > waste and margin > MARGINS[0]:
+        with contextlib.suppress(NoCertificate):
+            finer = checked(at(max(margin * waste / loss / 2, MARGINS[0]))[0])
+            return min(proof, finer, key=lambda candidate: candidate.cost)
+    return proof
 
 
 def _identities(lmi: LMI) -> list[Array]:
@@ -105,10 +135,11 @@ def recheck(build: Callable[[Basis], Program], arrays: Mapping[str, Array], stat
     """The cost that a stored certificate proves for a program that is built anew."""
     kernel, multiplier, *depths = _integers(arrays["basis"])
     program = build(Basis(kernel, multiplier, tuple(depths)))
-    faces = [_face(_integers(arrays[f"face/{index}"]), states) for index in range(len(program.slacks))]
+    faces = [_face(arrays, index, states) for index in range(len(program.slacks))]
     sdp, variables = program.compile(faces)[0], arrays["variables"]
     cost = check.proved_cost(sdp, variables)
-    for index, (block, error) in enumerate(zip(sdp.blocks, check.allowance(sdp, variables), strict=True)):
+    for index, block in enumerate(sdp.blocks):
+        error = check.rounding_error(block, variables)
         stored, rebuilt = arrays[f"gram/{index}"], unpack(block @ variables)
         if stored.shape != rebuilt.shape or not np.linalg.norm(stored - rebuilt) <= SAME_GRAM * error:
             raise NoCertificate(f"Gram matrix {index} is not the one that the inequality gives")
@@ -121,10 +152,10 @@ def _integers(array: Array) -> list[int]:
     return [int(value) for value in array]
 
 
-def _face(numbers: Sequence[int], states: int) -> Face:
-    zeros = numbers[states : 3 * states]
-    return Face(
-        tuple(numbers[:states]),
-        tuple(zip(zeros[::2], zeros[1::2], strict=True)),
-        frozenset(numbers[3 * states :]),
-    )
+def _face(arrays: Mapping[str, Array], index: int, states: int) -> Face:
+    numbers = _integers(arrays[f"face/{index}"])
+    tops, zeros, unbounded = numbers[:states], numbers[states : 3 * states], numbers[3 * states :]
+    if not all(0 <= order <= MAX_ZERO for order in zeros):
+        raise ValueError("the face is none that this program makes")
+    blind = tuple(map(tuple, arrays.get(f"blind/{index}", ())))
+    return Face(tuple(tops), tuple(zip(zeros[::2], zeros[1::2], strict=True)), frozenset(unbounded), blind)

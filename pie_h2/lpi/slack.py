@@ -7,14 +7,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pie_h2.errors import NoCertificate
 from pie_h2.lpi import cone
 from pie_h2.lpi.cone import Cluster, Face, Piece
 from pie_h2.lpi.coordinates import SMOOTH, Coordinates, coordinates, counts
 from pie_h2.lpi.expression import Inequality, Integers, as_functions
 from pie_h2.lpi.forms import Form, Pair, normalise, pairing
-from pie_h2.lpi.sdp import Block, pack
+from pie_h2.lpi.sdp import Block, pack, unpack
 from pie_h2.lpi.signals import Signals, last_used
 from pie_h2.operators import legendre
+from pie_h2.operators.elimination import eliminate
 from pie_h2.operators.graph import components
 from pie_h2.operators.legendre import Array
 from pie_h2.operators.pi import PIOperator
@@ -26,6 +28,8 @@ class Constraints:
     """What an inequality asks of the variables. Every matrix has one column for each variable so far."""
 
     equalities: Array
+    gram: Block
+    """The finite Gram matrix."""
     blocks: list[Block]
     weights: list[Array]
     """For each state, the polynomial weight on its top level, as [coefficient, variable]."""
@@ -67,11 +71,6 @@ class Slack:
         orders = self.signals.layout.orders
         return Face(tuple(order // 2 for order in orders), ((0, 0),) * len(orders))
 
-    def size(self, face: Face) -> int:
-        """A bound on the order of the finite Gram matrix."""
-        sizes = counts(self.signals, face.bases, self._reach(face, self._clusters(face)))
-        return sum(sizes) + self.signals.layout.source.finite
-
     def constraints(self, face: Face, variables: int) -> Constraints:
         """Match the slack to the cone of this face, whose Gram entries become further variables."""
         signals, clusters = self.signals, self._clusters(face)
@@ -108,16 +107,9 @@ class Slack:
             add(piece.form, columns, -1.0)
             blocks.append(Block.of_variables(piece.size, columns))
 
-        a, b = np.triu_indices(order)
-        held = ~np.isin(basis.labels, list(face.unbounded))
-        inside = held[a] & held[b]
-        gram = [Block(int(held.sum()), finite[inside])] if held.any() else []
-        labels = np.where(held, basis.labels, SMOOTH)
-        diagonals = {
-            int(label): row for label, row in zip(labels, finite[a == b], strict=True) if label != SMOOTH
-        }
-        equalities = np.vstack([*(local[pair] for pair in sorted(local)), finite[~inside]])
-        return Constraints(equalities, gram + blocks, weights, diagonals)
+        gram, vanishing, diagonals = _on_face(finite, basis.labels, face)
+        equalities = np.vstack([*(local[pair] for pair in sorted(local)), vanishing])
+        return Constraints(equalities, gram, blocks, weights, diagonals)
 
     def _clusters(self, face: Face) -> list[Cluster]:
         signals = self.signals
@@ -167,6 +159,24 @@ class Slack:
 
     def _padded(self, degrees: np.ndarray) -> np.ndarray:
         return np.pad(degrees, (0, len(self.signals) - len(degrees)), constant_values=-1)
+
+
+def _on_face(finite: Array, labels: np.ndarray, face: Face) -> tuple[Block, Array, dict[int, Array]]:
+    """The part of a packed Gram matrix that may be positive, what must vanish, and the labelled diagonal."""
+    a, b = np.triu_indices(len(labels))
+    held = ~np.isin(labels, list(face.unbounded))
+    vanishing = [finite[~(held[a] & held[b])]]
+    if face.blind:
+        directions = np.zeros((len(face.blind), len(labels)))
+        directions[:, held] = face.blind
+        pivots, _ = eliminate(directions, [np.flatnonzero(labels != SMOOTH)])
+        if len(pivots) < len(directions):
+            raise NoCertificate("the certificate would say nothing about some state")
+        vanishing.append((unpack(finite.T)[:, held] @ directions.T).reshape(finite.shape[1], -1).T)
+        held[pivots] = False
+    marked = np.flatnonzero(held & (labels != SMOOTH))
+    diagonals = dict(zip(labels[marked].tolist(), finite[a == b][marked], strict=True))
+    return Block(int(held.sum()), finite[held[a] & held[b]]), np.vstack(vanishing), diagonals
 
 
 def _degrees(array: Array, axis: int) -> np.ndarray:

@@ -19,7 +19,7 @@ from pie_h2.operators.legendre import Array
 
 FREE_SOLVER = "cvxopt"
 
-MAX_ITERATIONS = 80
+MAX_ITERATIONS = 50
 """A solvable problem takes 10 to 40. PICOS's own default for CVXOPT is a million."""
 
 
@@ -63,8 +63,11 @@ def _mosek_fault() -> str | None:
     return None
 
 
-def solve(lmi: LMI, solver: str, accuracy: float, deadline: float) -> Array:
-    """The solver's last point, whatever it says of it: only the check decides."""
+def solve(lmi: LMI, solver: str, accuracy: float, deadline: float) -> tuple[Array, float]:
+    """The solver's last point, whatever it says of it: only the check decides.
+
+    Beside it stands the sum of the traces of the dual matrices: what a margin on all of them costs.
+    """
     import cvxopt
     import picos
 
@@ -99,7 +102,7 @@ def solve(lmi: LMI, solver: str, accuracy: float, deadline: float) -> Array:
             solution = problem.solve(
                 solver=solver,
                 primals=None,
-                duals=False,
+                duals=None,
                 max_iterations=MAX_ITERATIONS,
                 apply_solution=False,
                 **options,
@@ -109,4 +112,6 @@ def solve(lmi: LMI, solver: str, accuracy: float, deadline: float) -> Array:
     point = solution.primals.get(y)
     if point is None or solution.problemStatus in ("infeasible", "unbounded"):
         raise NoCertificate("the inequality has no solution at this degree")
-    return np.array(point, dtype=float).ravel()
+    duals = [np.array(dual) for dual in solution.duals.values() if dual is not None]
+    traces = [np.trace(dual) if dual.shape[1:] > (1,) else dual.sum() for dual in duals]
+    return np.array(point, dtype=float).ravel(), float(sum(traces))

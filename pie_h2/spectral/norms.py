@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from pie_h2.pie.normal import normal
 from pie_h2.pie.scaling import balance
 from pie_h2.problem.gpde import GPDE
 from pie_h2.spectral.model import Model, discretize
-from pie_h2.spectral.statespace import NORMS, System
+from pie_h2.spectral.statespace import NORMS, System, band_norm
 
 MODES = (18, 28, 44, 68, 104, 160)
 MAX_ORDER = 340
@@ -92,12 +92,24 @@ def estimate(loop: GPDE, norm: str = "h2") -> Estimate:
     """The norm from w to z, infinite if a converged mode does not decay. Other such modes are left out."""
     loop = normal(channel(loop, "w", "z"))
     scaling = balance(loop)
+    scaled = scaling.apply(loop)
+    best = _refine(scaled, lambda finite, _: NORMS[norm](finite))
+    if best.change > SAME_EIGENVALUE and best.value < math.inf:
+        # An input at the boundary can excite the model's false modes so much that they hide the true figure.
+        resolved = _refine(scaled, lambda finite, bandwidth: band_norm(finite, norm, bandwidth))
+        best = min(best, resolved, key=lambda figure: figure.change * (1 if figure is best else 1e2))
+    return Estimate(best.value * scaling.norm_unit(norm), best.change)
+
+
+def _refine(loop: GPDE, measure: Callable[[System, float], float]) -> Estimate:
+    """Refine until a measure settles. It is given each model and the size of its fastest converged mode."""
     best, previous, coarse = Estimate(math.inf, math.inf), math.inf, np.zeros(0)
-    for model in models(scaling.apply(loop)):
+    for model in models(loop):
         eigenvalues = np.linalg.eigvals(model.A)
-        if len(not_decaying(persistent(coarse, eigenvalues))):
+        converged = persistent(coarse, eigenvalues)
+        if len(not_decaying(converged)):
             return Estimate(math.inf, 0.0)
-        value = scaling.norm_unit(norm) * NORMS[norm](system(model))
+        value = measure(system(model), float(np.abs(converged).max(initial=1.0)))
         change = abs(value - previous) / (value or 1.0)
         # On stiff models rounding takes over in the end, and the changes grow again.
         if change > 10 * best.change:

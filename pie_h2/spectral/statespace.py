@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 
+from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
 
 PEAK_ACCURACY = 1e-9
@@ -61,13 +63,12 @@ def hinf_norm(system: System) -> float:
     A, B, C, D = stable_part(system)[0]
     if not (B.size and C.size):
         return _largest(D)
-    S, U = scipy.linalg.rsf2csf(A, np.eye(len(A)))
-    right, left = U.conj().T @ B, C @ U
+    response, poles = _frequency_response(System(A, B, C, D))
 
     def gain(frequency: float) -> float:
-        return _largest(left @ scipy.linalg.solve_triangular(1j * frequency * np.eye(len(S)) - S, right) + D)
+        return _largest(response(frequency))
 
-    peak = max(_largest(D), *map(gain, np.unique(np.r_[0.0, np.abs(np.diag(S))])))
+    peak = max(_largest(D), *map(gain, np.unique(np.r_[0.0, np.abs(poles)])))
     while peak > 0:
         level = peak * (1 + PEAK_ACCURACY)
         R = np.linalg.inv(level**2 * np.eye(D.shape[1]) - D.T @ D)
@@ -83,6 +84,32 @@ def hinf_norm(system: System) -> float:
 
 
 NORMS = {"h2": h2_norm, "hinf": hinf_norm}
+
+
+def band_norm(system: System, norm: str, bandwidth: float) -> float:
+    """Either norm from the frequencies up to a bandwidth alone, by quadrature between the poles."""
+    response, poles = _frequency_response(system)
+    edges = np.r_[np.abs(poles), np.geomspace(np.abs(poles).min() / 8, bandwidth, 40)]
+    edges = np.unique(np.r_[0.0, edges[edges <= bandwidth]])
+    nodes, weights = legendre.gauss(10)
+    values = [response(f) for f in (edges[:-1, None] + np.outer(np.diff(edges), nodes)).ravel()]
+    if norm == "hinf":
+        return max(map(_largest, values))
+    return float(
+        np.sqrt(np.outer(np.diff(edges), weights).ravel() @ np.sum(np.abs(values) ** 2, axis=(1, 2)) / np.pi)
+    )
+
+
+def _frequency_response(system: System) -> tuple[Callable[[float], np.ndarray], np.ndarray]:
+    """The transfer matrix as a function of frequency, and its poles."""
+    S, U = scipy.linalg.schur(system.A, output="complex")
+    right, left = U.conj().T @ system.B, system.C @ U
+
+    def response(frequency: float) -> np.ndarray:
+        shifted = 1j * frequency * np.eye(len(S)) - S
+        return left @ scipy.linalg.solve_triangular(shifted, right, check_finite=False) + system.D
+
+    return response, np.diag(S)
 
 
 def _largest(matrix: np.ndarray) -> float:
