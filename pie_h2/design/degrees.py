@@ -13,7 +13,7 @@ from pie_h2.settings import Settings
 LADDER = (1, 2, 3, 5, 8, 11, 15, 20)
 
 CHEAP = 500
-"""An SDP with this many variables takes about a second. A search starts at degree 3, or as near as is cheap."""
+"""An SDP with this many variables takes about a second. A search starts at degree 3 if that is cheap."""
 
 MAX_MEMORY = 8 * 2**30
 """The largest SDP that is built, in bytes."""

@@ -20,6 +20,9 @@ from pie_h2.spectral.norms import MODES, SAME_EIGENVALUE, not_decaying, spectrum
 WAVENUMBERS = (1e5, 1e10)
 """High enough that the principal part of each equation rules, however small its coefficient."""
 
+DEGENERATE = 1e-11
+"""A coefficient below this share of its size elsewhere counts as zero."""
+
 SINGULAR = 1e-7
 """A singular value below this, with unit columns, counts as zero."""
 
@@ -51,29 +54,32 @@ def require_well_posed(problem: Problem) -> None:
             node, mode = growing[0]
             name = problem.segments[int(np.abs(vectors[node, :, mode]).argmax())].name
             raise NoCertificate(
-                f"the equation of {name} is ill-posed: the shorter a wave, the faster it grows, as in the backward "
-                "heat equation. Check the sign of the highest derivative"
+                f"the equation of {name} is ill-posed: the shorter a wave, the faster it grows, "
+                "as in the backward heat equation. Check the sign of the highest derivative"
             )
     _require_conditions_in_place(problem, plant)
 
 
 def _require_conditions_in_place(problem: Problem, plant: GPDE) -> None:
     layout = plant.layout
-    constrained = plant.conditions.P[:, layout.column["e"]].any(axis=0)
-    for end, state, _ in compress(layout.traces, constrained):
+    constrained = list(compress(layout.traces, np.any(plant.conditions.P[:, layout.column["e"]], axis=0)))
+
+    def place(state: int, end: int) -> tuple[str, str]:
+        segment = problem.segments[state]
+        return segment.name, f"s = {(segment.lo, segment.hi)[end]:g}"
+
+    for end, state, _ in constrained:
         leading = plant.A.R0[:, layout.jets.index(Jet(state, layout.orders[state]))]
-        if np.abs(legendre.at_end(leading, end)).max() <= SINGULAR**1.5 * np.abs(leading).max():
-            segment = problem.segments[state]
+        if np.abs(legendre.at_end(leading, end)).max() <= DEGENERATE * np.abs(leading).max():
             raise NoCertificate(
-                f"the highest derivative of {segment.name} has no coefficient at s = {(segment.lo, segment.hi)[end]:g}, "
-                "so a boundary condition there may be ill-posed. Keep that coefficient away from zero"
+                "the highest derivative of {} has no coefficient at {}, so a boundary condition there "
+                "may be ill-posed. Keep that coefficient away from zero".format(*place(state, end))
             )
     for state, end in inlets(plant).items():
-        if not constrained[layout.traces.index(Trace(end, state, 0))]:
-            segment = problem.segments[state]
+        if Trace(end, state, 0) not in constrained:
             raise NoCertificate(
-                f"the equation of {segment.name} is ill-posed: it flows in at s = {(segment.lo, segment.hi)[end]:g}, "
-                "where it has no boundary condition. Move the condition to that end"
+                "the equation of {} is ill-posed: it flows in at {}, where it has no boundary condition. "
+                "Move the condition to that end".format(*place(state, end))
             )
 
 
@@ -95,7 +101,8 @@ def require_no_feedthrough(problem: Problem) -> None:
         output, disturbance = direct[0]
         raise NoCertificate(
             f"D11 is not zero: the disturbance {problem.names.w[disturbance]} reaches the regulated output "
-            f"{problem.names.z[output]} directly, so the H2 norm is infinite. Remove that term or use --norm hinf"
+            f"{problem.names.z[output]} directly, so the H2 norm is infinite. "
+            "Remove that term or use --norm hinf"
         )
 
 

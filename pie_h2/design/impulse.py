@@ -14,16 +14,16 @@ from pie_h2.problem.gpde import GPDE
 
 def at_boundary(plant: GPDE) -> np.ndarray:
     """Which disturbances stand in a boundary condition."""
-    return plant.conditions.P[:, plant.layout.column["w"]].any(axis=0)
+    return np.any(plant.conditions.P[:, plant.layout.column["w"]], axis=0)
 
 
 def impulse_cost(lpi: Program, plant: GPDE, P: Expression) -> tuple[Linear, GPDE, Expression]:
     """The cost, the plant with the disturbances that must stay in the inequality, and their supply rate.
 
-    An impulse inside the domain starts the state at B, which costs trace(B* P B). One at the boundary starts it
-    at a distribution. There w stays in the inequality with the supply 2 w l(x), for a free functional l. By
-    Parseval the squared norm is then bounded by the jump of l(x), which is the coefficient of w in its rate,
-    provided that the rest of this rate has no direct response to w.
+    An impulse inside the domain starts the state at B, which costs trace(B* P B). One at the boundary
+    starts it at a distribution. There w stays in the inequality with the supply 2 w l(x), for a free
+    functional l. By Parseval the squared norm is then bounded by the jump of l(x), which is the coefficient
+    of w in its rate, provided that the rest of this rate has no direct response to w.
     """
     layout, rough = plant.layout, at_boundary(plant)
     W = inputs(plant, "w")

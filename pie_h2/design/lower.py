@@ -1,7 +1,7 @@
 """Certified lower bounds on the squared H2 norm, and their check.
 
-For output feedback, take any gain K. No u that is made from y brings the energy of D12 (u - K x) below the error
-of the best estimator of D12 K x. A second inequality adds that energy to the cost of state feedback.
+For output feedback, take any gain K. No u that is made from y brings the energy of D12 (u - K x) below the
+error of the best estimator of D12 K x. A second inequality adds that energy to the cost of state feedback.
 """
 
 from __future__ import annotations
@@ -30,7 +30,7 @@ from pie_h2.problem.model import Problem
 def prove_square(
     subject: Subject, prover: Prover, degree: int, transposed: bool
 ) -> tuple[float, dict[str, Array]]:
-    """The bound and its certificate. The gains set the units; ``transposed`` picks the form for an open loop."""
+    """The bound and its certificate. The gains set the units; ``transposed`` is for an open loop."""
     problem, K, L = subject.problem, subject.K, subject.L
     if not (K or L):
         loop = subject.loop()

@@ -20,16 +20,17 @@ def side_by_side(jobs: Mapping[str, Job], progress: Progress | None) -> dict[str
     results = dict.fromkeys(
         jobs, Bound("failed", message="the process of this design died; it may have run out of memory")
     )
-    names, processes = {}, []
+    names: dict[Any, str] = {}
+    processes = []
     try:
         for name, job in jobs.items():
-            receiver, sender = context.Pipe(duplex=False)
+            reader, sender = context.Pipe(duplex=False)
             processes.append(context.Process(target=_run, args=(job, sender), daemon=True))
             processes[-1].start()
             sender.close()
-            names[receiver] = name
+            names[reader] = name
         while names:
-            receiver = wait(list(names))[0]
+            receiver: Any = wait(list(names))[0]
             try:
                 message = receiver.recv()
             except (EOFError, OSError):

@@ -100,7 +100,7 @@ class Prover:
 
 
 def _without_double_zeros(face: Face) -> Face:
-    """A weight with a double zero leans on Hardy's inequality, which may be too weak. This gives up its level."""
+    """Give up each level whose weight has a double zero: Hardy's inequality may be too weak for it."""
     dropped = [max(zeros) > 1 for zeros in face.zeros]
     tops = tuple(top - drop for top, drop in zip(face.tops, dropped, strict=True))
     return replace(

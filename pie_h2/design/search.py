@@ -82,7 +82,8 @@ class Search:
     def _judge(self, candidate: Candidate) -> float:
         """The candidate's norm on the model. The best one is kept, in case none can be certified.
 
-        Among equals that is one that conforms and has a low degree: it is the safest for modes beyond the model.
+        Among equals that is one that conforms and has a low degree: it is the safest for modes beyond the
+        model.
         """
         value, kept = candidate.achieved.value, self.uncertified
         bias = self.settings.tol / 10 * (1 if kept and candidate.conforming > kept.conforming else -1)

@@ -34,7 +34,7 @@ NEGLIGIBLE = 1e-9
 """A scaled gain this small is the solver's noise on a gain that is zero."""
 
 HINF_SLACK = 0.4
-"""The share of the tolerance by which an H-infinity gain aims above the optimum, where the gain is infinite."""
+"""The share of the tolerance by which an H-infinity gain aims above the optimum, where it is infinite."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +97,7 @@ class Sources:
         return self.task.gain(gain, units), None
 
     def dissipation(self, degree: int) -> tuple[PIOperator, None]:
-        """-R^-1 B2* P, with the P of the lower bound. B2* is the output of the dual, and may be a point value."""
+        """-R^-1 B2* P, with the P of the lower bound. B2* is the dual's output, maybe a point value."""
         task, units = self.task, self._units(self.task.estimator)
         P = self.prover.prove("source", h2_lower, task.plant, units, task.estimator, degree).proof.value("P")
         other = self._other_side(units)
@@ -110,7 +110,7 @@ class Sources:
         ), None
 
     def inverse(self, degree: int) -> tuple[PIOperator, float]:
-        """The paper's method: P^-1 Z from the estimator LPI of the plant, or of its dual for the controller."""
+        """The paper's method: P^-1 Z from the estimator LPI of the plant or, for K, of its dual."""
         task, norm = self.task, self.settings.norm
         transposed = not task.estimator
         units = self._units(transposed)

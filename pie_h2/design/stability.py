@@ -44,7 +44,7 @@ def stability(
     progress: Progress | None = None,
     margin: tuple[str, float, float] | None = None,
 ) -> Stability:
-    """The decay rate of the problem as it is given, and the margin of a parameter (name, stable, unstable)."""
+    """The decay rate of the problem as given, and the margin of a parameter (name, stable, unstable)."""
     require_fits(problem.gpde.layout, settings)
     report = labelled(progress, "stability")
     if margin is None:
@@ -157,7 +157,7 @@ def _furthest(
                 )
             except NoCertificate as fault:
                 low, last = index + 1, fault
-        report(f"degree {degree}: " + (f"{label} {values[best[0]]:.6g}" if best else str(last)))
+        report(f"degree {degree}: " + (f"{label} near {values[best[0]]:.6g}" if best else str(last)))
         idle = idle + 1 if best is before else 0
         if (best and best[0] <= 1) or idle >= PATIENCE:
             break
@@ -177,5 +177,5 @@ def _retreats(settings: Settings) -> list[float]:
 
 
 def _size(value: float, span: float) -> float:
-    """What a tolerance on a parameter is relative to: its value, unless that is near 0 or far beyond the range."""
+    """What a parameter's tolerance is relative to: its value, unless that is out of scale with the range."""
     return min(max(abs(value), span / 100), span * 10)

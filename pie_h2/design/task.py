@@ -58,7 +58,7 @@ class Task:
         )
 
     def gain(self, scaled: PIOperator, units: Scaling) -> PIOperator:
-        """K or L, from a state feedback for ``plant`` in these units (for its dual, if this is the estimator)."""
+        """K or L, from a state feedback for ``plant`` in these units (for its dual, in the case of L)."""
         layout = self.plant.layout
         if not self.estimator:
             return (

@@ -56,7 +56,8 @@ def h2_upper(plant: GPDE, basis: Basis) -> Program:
 def h2_lower(plant: GPDE, basis: Basis, known: float = 0.0) -> Program:
     """No stabilizing u brings the squared H2 norm below minus the cost. P may have any sign.
 
-    If the plant has an output y, the statement is about every u that leaves y with at least the ``known`` energy.
+    If the plant has an output y, the statement is about every u that leaves y with at least the ``known``
+    energy.
     """
     lpi, P = storage(plant, basis)
     cost, plant, supply = impulse_cost(lpi, plant, P)

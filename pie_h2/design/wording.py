@@ -10,9 +10,9 @@ from pie_h2.lpi.cone import Face
 ESTIMATED = "no certificate: {}. The figure is the spectral model's alone"
 
 UNBOUNDED = {
-    "h2": "the H2 norm appears to be infinite: it keeps growing as the model is refined. An impulse in a boundary "
-    "condition or a delay reaches the output too sharply. Filter that disturbance through an ODE state, "
-    "weight the output away from that boundary, or use --norm hinf",
+    "h2": "the H2 norm appears to be infinite: it keeps growing as the model is refined. An impulse in w "
+    "reaches the output too sharply, as it can through a boundary condition or a delay. Filter that "
+    "disturbance through an ODE state, weight the output away from the boundary, or use --norm hinf",
     "hinf": "the H-infinity norm appears to be infinite: it keeps growing as the model is refined",
 }
 

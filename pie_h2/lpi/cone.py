@@ -1,8 +1,8 @@
 """Quadratic forms that are never negative, from which each slack is built.
 
-The paper's positive operator Z* Q Z has all polynomial kernels in Z, so Q grows with the square of the degree.
-Here Z holds only *tails*, signals less their projection on the polynomials of a given degree. The projections
-themselves are finitely many numbers and share one further Gram matrix.
+The paper's positive operator Z* Q Z has all polynomial kernels in Z, so Q grows with the square of the
+degree. Here Z holds only *tails*, signals less their projection on the polynomials of a given degree. The
+projections themselves are finitely many numbers and share one further Gram matrix.
 """
 
 from __future__ import annotations
@@ -25,7 +25,7 @@ UNIT = np.ones(1)
 
 @dataclass(frozen=True)
 class Face:
-    """What a slack may bound. A feature that every solution must leave out would take away the SDP's interior."""
+    """What a slack may bound. With a feature that every solution leaves out, the SDP has no interior."""
 
     tops: tuple[int, ...]
     """The highest level of each state."""
@@ -34,7 +34,7 @@ class Face:
     unbounded: frozenset[int] = frozenset()
     """Labels of the inputs and traces that the slack cannot hold."""
     blind: tuple[tuple[float, ...], ...] = ()
-    """Further directions that it cannot hold, in the coordinates that remain: a trace tied to other states."""
+    """Further directions that it cannot hold, in the remaining coordinates: a trace tied to other states."""
 
     @property
     def bases(self) -> list[int]:
@@ -60,7 +60,7 @@ class Cluster:
 
 
 def squares(cluster: Cluster, signals: Signals, face: Face, coordinates: Coordinates) -> Iterator[Piece]:
-    """int g (f - projection)' Q (f - projection), for features f = polynomial * signal and g = 1 or 4s(1 - s)."""
+    """int g (f - projection)' Q (f - projection), for f = polynomial * signal and g = 1 or 4s(1 - s)."""
     for bubble, weight in enumerate((UNIT, BUBBLE)):
         features = [
             (signal, poly)

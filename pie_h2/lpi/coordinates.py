@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pie_h2.lpi.signals import Rows, Signals
 from pie_h2.operators import legendre
 from pie_h2.operators.elimination import eliminate
 from pie_h2.operators.legendre import Array
 from pie_h2.operators.pi import PIOperator, Space
-from pie_h2.lpi.signals import Rows, Signals
 from pie_h2.problem.gpde import Jet
 
 SMOOTH = -1
@@ -92,52 +92,78 @@ def _excess(signals: Signals, bases: Sequence[int], trace: int) -> int:
 
 
 def _unconstrained(signals: Signals, bases: Sequence[int], sizes: Sequence[int], length: int) -> Coordinates:
-    layout = signals.layout
-    arguments = layout.column["e"].start
     length += max((sum(kernel.shape[1:]) for kernel in signals.remainders), default=0)
-    width = arguments + sum(sizes) + 2 * len(signals.levels)
-    units = np.eye(width)
-    labels = [SMOOTH] * layout.ode + list(range(layout.ode, arguments))
-    traces, moments = np.zeros((len(signals.levels), 2, width)), np.zeros((len(signals), length, width))
-
-    def new(label: int = SMOOTH) -> Array:
-        labels.append(label)
-        return units[len(labels) - 1]
-
-    tests = np.eye(length)
-    slopes = legendre.resize(legendre.derivative(tests), length)
-    for state, base in enumerate(bases):
+    tables = _Tables(signals, sum(sizes), length)
+    for state, (base, size) in enumerate(zip(bases, sizes, strict=True)):
         start = signals.index[Jet(state, base)]
-        polys = np.array([new() if degree >= -base else 0 * units[0] for degree in range(sizes[state])]).T
-        # Below level 0 the first moments give way to spikes of x at 0, which a slack may be unable to hold.
-        # Such a spike adds a constant to one level and the integrals of that constant to those below.
-        for index in range(start, start - base):
-            spike, shape = new(arguments + 2 * index), np.ones(1)
-            for below in range(index, start, -1):
-                traces[below, 1] += legendre.at_end(shape, 1) * spike
-                shape = legendre.antiderivative(shape)
-            traces[start, 1] += legendre.at_end(shape, 1) * spike
-            polys += np.outer(spike, legendre.resize(shape, sizes[state]))
-        moments[start] = legendre.resize(polys, length).T
-        for index in reversed(range(signals.lowest[state], start)):
-            polys = legendre.antiderivative(polys)
-            if signals.levels[index].order >= 0:
-                traces[index, 0] = new()
-            polys[:, 0] += traces[index, 0]
-            traces[index, 1] = traces[index, 0] + moments[index + 1, 0]
-            moments[index] = legendre.resize(polys, length).T
-        for index in range(start, signals.index[Jet(state, layout.orders[state])]):
-            moments[index + 1] = -slopes @ moments[index]
-            for end in (0, 1) if signals.levels[index].order >= 0 else (1,):
-                traces[index, end] += new(arguments + 2 * index + end)
-                moments[index + 1] += (2 * end - 1) * np.outer(
-                    legendre.at_end(tests, end), traces[index, end]
-                )
+        tables.integrate(start, tables.base(start, size))
+        tables.differentiate(start)
     for index, kernel in enumerate(signals.remainders, start=len(signals.levels)):
+        tables.remainder(index, kernel)
+    used = len(tables.labels)
+    finite = np.eye(tables.arguments, used)
+    return Coordinates(finite, tables.traces[..., :used], tables.moments[..., :used], np.array(tables.labels))
+
+
+class _Tables:
+    """The traces and moments of the signals while their coordinates are being handed out."""
+
+    def __init__(self, signals: Signals, moments: int, length: int) -> None:
+        self.signals, self.length = signals, length
+        self.arguments = signals.layout.column["e"].start
+        self.width = self.arguments + moments + 2 * len(signals.levels)
+        self.labels = [SMOOTH] * signals.layout.ode + list(range(signals.layout.ode, self.arguments))
+        self.traces = np.zeros((len(signals.levels), 2, self.width))
+        self.moments = np.zeros((len(signals), length, self.width))
+
+    def new(self, label: int = SMOOTH) -> Array:
+        self.labels.append(label)
+        return np.eye(1, self.width, len(self.labels) - 1)[0]
+
+    def base(self, start: int, size: int) -> Array:
+        """The signal at a base level, as a polynomial for each coordinate.
+
+        Below level 0 the first moments give way to spikes of x at 0, which a slack may be unable to hold.
+        Such a spike adds a constant to one level and the integrals of that constant to those below.
+        """
+        spikes = max(-self.signals.levels[start].order, 0)
+        polys = np.array(
+            [self.new() if degree >= spikes else np.zeros(self.width) for degree in range(size)]
+        ).T
+        for index in range(start, start + spikes):
+            spike, shapes = self.new(self.arguments + 2 * index), [np.ones(1)]
+            for _ in range(index - start):
+                shapes.append(legendre.antiderivative(shapes[-1]))
+            for below, shape in enumerate(shapes):
+                self.traces[index - below, 1] += legendre.at_end(shape, 1) * spike
+            polys += np.outer(spike, legendre.resize(shapes[-1], size))
+        self.moments[start] = legendre.resize(polys, self.length).T
+        return polys
+
+    def integrate(self, start: int, polys: Array) -> None:
+        """The levels below the base. Those from 0 up have a constant of integration."""
+        for index in reversed(range(self.signals.lowest[self.signals.levels[start].state], start)):
+            polys = legendre.antiderivative(polys)
+            if self.signals.levels[index].order >= 0:
+                self.traces[index, 0] = self.new()
+            polys[:, 0] += self.traces[index, 0]
+            self.traces[index, 1] = self.traces[index, 0] + self.moments[index + 1, 0]
+            self.moments[index] = legendre.resize(polys, self.length).T
+
+    def differentiate(self, start: int) -> None:
+        """The levels above the base, by parts."""
+        state, tests = self.signals.levels[start].state, np.eye(self.length)
+        slopes = legendre.resize(legendre.derivative(tests), self.length)
+        for index in range(start, self.signals.index[Jet(state, self.signals.layout.orders[state])]):
+            self.moments[index + 1] = -slopes @ self.moments[index]
+            for end in (0, 1) if self.signals.levels[index].order >= 0 else (1,):
+                self.traces[index, end] += self.new(self.arguments + 2 * index + end)
+                values = (2 * end - 1) * legendre.at_end(tests, end)
+                self.moments[index + 1] += np.outer(values, self.traces[index, end])
+
+    def remainder(self, index: int, kernel: Array) -> None:
+        """The moments of a Volterra integral are moments of what it integrates."""
         integral = PIOperator.of(Space(0, 1), Space(0, len(kernel)), R1=kernel[None])
-        pulled = (integral.H @ PIOperator.of(Space(0, 1), Space(length), Q2=tests[None])).Q2
-        moments[index] = np.tensordot(
-            legendre.resize(pulled, length), moments[signals.lowest], ([0, 2], [0, 1])
-        )
-    used = len(labels)
-    return Coordinates(units[:arguments, :used], traces[..., :used], moments[..., :used], np.array(labels))
+        tests = PIOperator.of(Space(0, 1), Space(self.length), Q2=np.eye(self.length)[None])
+        pulled = legendre.resize((integral.H @ tests).Q2, self.length)
+        self.moments[index] = np.tensordot(pulled, self.moments[self.signals.lowest], ([0, 2], [0, 1]))

@@ -32,7 +32,7 @@ def pairing(left: Rows, right: Rows, entries: Integers, coordinates: Coordinates
     a, b, p = entries.T
     weights = np.eye(p.max(initial=0) + 1)[p]
     local = {}
-    present = left.local.any(axis=1)[a].T.astype(int) @ right.local.any(axis=1)[b]
+    present = left.present[a].T.astype(int) @ right.present[b]
     for i, j in zip(*np.nonzero(present), strict=True):
         local[i, j] = legendre.multiply(legendre.multiply(left.local[a, :, i], right.local[b, :, j]), weights)
 
@@ -87,7 +87,7 @@ def _urgency(pair: Pair, signals: Signals, tops: Sequence[int]) -> tuple[int, in
     """High total order first, then the most lopsided, so that no pair is visited twice."""
     jets = [signals.jet(signal) for signal in pair]
     excess = [jet.order - (tops[jet.state] if jet.state < len(tops) else 0) for jet in jets]
-    return jets[0].order + jets[1].order, abs(excess[0] - excess[1] - 1 / 2) * 2 // 1
+    return jets[0].order + jets[1].order, abs(2 * (excess[0] - excess[1]) - 1)
 
 
 def _move(pair: Pair, signals: Signals, tops: Sequence[int]) -> Pair | None:

@@ -63,7 +63,7 @@ class Program:
         return Expression((Term(left, right, entries, self.scalars(len(entries))),))
 
     def symmetric(self, features: PIOperator, entries: Integers | None = None) -> Expression:
-        """``features.H @ M @ features`` for a new symmetric M, full or with the given entries (a, b, degree)."""
+        """``features.H @ M @ features`` for a new symmetric M, full or with these entries (a, b, degree)."""
         rows = as_functions(features)
         if entries is None:
             entries = np.argwhere(np.triu(np.ones((rows.range.functions,) * 2))[..., None])

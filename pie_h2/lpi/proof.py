@@ -34,7 +34,7 @@ FINEST = 1e-9
 """The solver's tolerance when it is to find the margin itself."""
 
 TRACE_WEIGHT = 1e-2
-"""This share of the margin, times the traces, joins the cost. Without it, terms that are free run off to infinity."""
+"""This share of the margin, times the traces, joins the cost. Else terms that are free grow unbounded."""
 
 SAME_GRAM = 100.0
 """A stored Gram matrix may differ from its rebuilt twin by this many rounding allowances: machines differ."""
@@ -88,7 +88,7 @@ def prove(
 
     def at(margin: float) -> tuple[Array, float]:
         point, sensitivity = solve(_with_margin(lmi, margin), solver, ACCURACY * margin, deadline)
-        return point, margin * (sensitivity + TRACE_WEIGHT * abs(_trace(lmi) @ point))
+        return point, margin * (sensitivity + TRACE_WEIGHT * abs(float(_trace(lmi) @ point)))
 
     if not sdp.cost.any():
         return checked(solve(_widest_margin(lmi), solver, FINEST, deadline)[0])
@@ -123,7 +123,7 @@ def _with_margin(lmi: LMI, margin: float) -> LMI:
 
 
 def _widest_margin(lmi: LMI) -> LMI:
-    """With no cost, maximise the margin at a bounded trace. That always has a solution, so it ends quickly."""
+    """With no cost, maximise the margin at a bounded trace. That has a solution, so it ends quickly."""
     matrices = [
         np.c_[matrix, -identity] for matrix, identity in zip(lmi.matrices, _identities(lmi), strict=True)
     ]

@@ -13,7 +13,10 @@ from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
 
 RANK = 1e-11
-"""Singular values below this, with unit columns, come from equations that are dependent in exact arithmetic."""
+"""Singular values below this, with unit columns, come from equations that are dependent when exact."""
+
+IDLE = 3e-9
+"""A direction that changes the Gram matrices by less than this is left out of the search."""
 
 
 def pack(matrices: Array) -> Array:
@@ -83,7 +86,7 @@ class SDP:
         """The singular value decomposition of the equalities in the free variables, cut to its rank."""
         scaled = self.equalities * self.units
         scaled[:, ONE] = 0
-        rows, columns = scaled.any(axis=1), scaled.any(axis=0)
+        rows, columns = np.any(scaled, axis=1), np.any(scaled, axis=0)
         left, values, right = _svd(scaled[np.ix_(rows, columns)])
         rank = int(np.sum(values > RANK))
         U, V = np.zeros((len(rows), rank)), np.zeros((len(columns), rank))
@@ -121,11 +124,11 @@ class SDP:
         return scaled
 
     def reduce(self) -> tuple[LMI, Array]:
-        """The LMI in orthonormal directions that keep the equalities, and those directions in the variables."""
+        """The LMI in orthonormal directions that keep the equalities, and those directions as variables."""
         import scipy.linalg
 
         V = self._decomposition[2]
-        tied = V.any(axis=1)
+        tied = np.any(V, axis=1)
         free = ~tied
         free[ONE] = False
         kernel = scipy.linalg.qr(V[tied])[0][:, V.shape[1] :] if tied.any() else np.zeros((0, 0))
@@ -136,7 +139,7 @@ class SDP:
         Q, R, order = scipy.linalg.qr(
             np.vstack([b @ directions for b in self.blocks]), mode="economic", pivoting=True
         )
-        rank = int(np.sum(np.abs(np.diag(R)) > np.sqrt(RANK) * 1e-3))
+        rank = int(np.sum(np.abs(np.diag(R)) > IDLE))
         directions = scipy.linalg.solve_triangular(
             R[:rank, :rank], directions[:, order[:rank]].T, trans="T"
         ).T

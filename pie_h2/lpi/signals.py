@@ -1,7 +1,8 @@
 """PI operators integrated by parts, down to local terms and terms of finite rank.
 
-A *signal* is a function that the argument determines: a derivative of a PDE state (level 0 is the state, and a
-negative level is an integral from 0), or a Volterra integral that no level expresses, called a *remainder*.
+A *signal* is a function that the argument determines: a derivative of a PDE state (level 0 is the state,
+and a negative level is an integral from 0), or a Volterra integral that no level expresses, called a
+*remainder*.
 """
 
 from __future__ import annotations
@@ -29,6 +30,11 @@ class Rows:
     """[row, s, level, end]: times its value at the end."""
     moments: Array
     """[row, s, level, degree]: times its Legendre moment."""
+
+    @cached_property
+    def present(self) -> np.ndarray:
+        """[row, signal]: whether there is a local term."""
+        return np.any(self.local, axis=1)
 
     @cached_property
     def rank_size(self) -> int:

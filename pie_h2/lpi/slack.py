@@ -62,7 +62,7 @@ class Slack:
                 if other.rank_size:
                     reach = np.where(degrees < 0, -1, degrees + weight + other.rank_size - 1)
                     self.read = np.maximum(self.read, reach)
-            used = [side.local.any(axis=1)[term.entries[:, k]] for k, side in enumerate(sides)]
+            used = [side.present[term.entries[:, k]] for k, side in enumerate(sides)]
             met = legendre.resize(used[0].T.astype(float) @ used[1], len(signals), len(signals)) > 0
             self.local = np.maximum(self.local, np.where(met, left[:, None] + right + weight, -1))
 

@@ -13,10 +13,10 @@ NEGLIGIBLE = 1e-12
 """An entry this small beside its row is a cancelled one, and no pivot."""
 
 TIE = 0.937
-"""The first entry within this ratio of the largest is the pivot. No round number, so that data never sit on it."""
+"""The first entry within this ratio of the largest is the pivot. Data never sit on so odd a number."""
 
 
-def eliminate(matrix: Array, groups: Iterable[Sequence[int]]) -> tuple[list[int], Array]:
+def eliminate(matrix: Array, groups: Iterable[Sequence[int] | np.ndarray]) -> tuple[list[int], Array]:
     """Pivot columns, taken from each group before the next, and the row operations that clear them.
 
     ``operations @ matrix`` is the identity on the pivot columns. Rows with no pivot are left out.

@@ -1,4 +1,4 @@
-"""Iterative solution of P k = Z for a positive PI operator P, whose inverse is no PI operator with polynomial parts."""
+"""Iterative solution of P k = Z for a positive PI operator P, whose inverse has no polynomial parts."""
 
 from __future__ import annotations
 
@@ -16,13 +16,13 @@ RESIDUAL = 1e-10
 def solve(P: PIOperator, Z: PIOperator) -> tuple[PIOperator, float]:
     """Polynomials k with P k near Z, which has a finite source, and the relative residual in L2.
 
-    Conjugate gradients on a growing Legendre basis: each basis starts from the solution on the one before, and
-    is preconditioned by the exact inverse there and by the diagonal beyond it.
+    Conjugate gradients on a growing Legendre basis: each basis starts from the solution on the one before,
+    and is preconditioned by the exact inverse there and by the diagonal beyond it.
     """
     from scipy.sparse.linalg import cg
 
     space, k = P.source, 0.0 * Z
-    inverse = np.zeros((0, 0))
+    inverse: np.ndarray = np.zeros((0, 0))
     for size in SIZES:
         vectors = basis(space, size)
         matrix, right, start = ((vectors.H @ side).P for side in (P @ vectors, Z, k))

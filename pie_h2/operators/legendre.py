@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import lru_cache, reduce
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre as classical
@@ -65,7 +66,7 @@ def resize(poly: Array, *sizes: int) -> Array:
     if poly.shape[lead:] == sizes:
         return poly
     out = np.zeros(poly.shape[:lead] + sizes)
-    common = (..., *(slice(min(old, new)) for old, new in zip(poly.shape[lead:], sizes, strict=True)))
+    common: Any = (..., *(slice(min(old, new)) for old, new in zip(poly.shape[lead:], sizes, strict=True)))
     out[common] = poly[common]
     return out
 

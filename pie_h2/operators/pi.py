@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
 
-Indices = Sequence[int]
+Indices = Sequence[int] | np.ndarray
 
 
 class Space(NamedTuple):

@@ -20,10 +20,10 @@ from pie_h2.problem.gpde import GPDE, Jet, Layout, Trace
 
 
 def dual(plant: GPDE) -> GPDE:
-    """The system with the transposed transfer matrix: its w and u pair with z and y, its z and y with w and u."""
+    """The system with the transposed transfer matrix: w and u change places with z and y."""
     plant = normal(plant)
     old = plant.layout
-    present = plant.operator.R0.any(axis=-1)
+    present = np.any(plant.operator.R0, axis=-1)
     orders = [
         max((jet.order for jet, used in zip(old.jets, row, strict=True) if used), default=0)
         for row in present
@@ -36,7 +36,7 @@ def dual(plant: GPDE) -> GPDE:
     collected = adjoint.columns(paired, old.states) @ PIOperator.identity(new.source).rows(paired, new.states)
     collected += _moved_derivatives(plant, new)
 
-    # Nothing may be left on the traces. That fixes the multipliers of the conditions and leaves new conditions.
+    # Nothing may be left on the traces. That fixes the conditions' multipliers and leaves new conditions.
     pivots, operations = solve_conditions(plant)
     if len(pivots) < old.conditions:
         raise NoCertificate("a boundary condition holds integrals alone, so the plant has no dual PDE")

@@ -97,7 +97,7 @@ def restrictions(problem: Problem, size: int) -> Array:
 
 
 def _split(problem: Problem, profiles: Array) -> tuple[Array, Array]:
-    """Profiles as their projection on the polynomials of the whole domain, and what is left on each segment."""
+    """Profiles as their projection on the polynomials of the whole domain, and the rest on each segment."""
     size = profiles.shape[-1]
     table = restrictions(problem, size)
     shares = lengths(problem) / (problem.domain[1] - problem.domain[0])

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import permutations
 
 import numpy as np
 
@@ -60,78 +62,67 @@ class Scaling:
 
 
 def balance(plant: GPDE) -> Scaling:
-    """Units in which the couplings are near 1 and the L2 norm is as near an energy as units can make it."""
-    layout = plant.layout
-    count, pde = sum(layout.state), range(layout.ode, sum(layout.state))
-    sizes, principal = _couplings(plant)
+    """Units in which the couplings are near 1 and the L2 norm is as near an energy as units can make it.
+
+    The logarithms of the units are a least-squares fit to the sizes of the couplings.
+    """
+    layout, sizes = plant.layout, _couplings(plant)
+    count, columns = sum(layout.state), sizes.shape[1]
     rate = float(np.abs(np.linalg.eigvals(sizes[:count, :count])).max(initial=0)) or 1.0
+    sizes[:count] /= rate
+    wishes = list(_wishes(plant, sizes, rate))
 
-    # Unknowns: the logarithms of the units of states, w, u, z, y and of the conditions.
-    columns = count + 1 + layout.u
-    node = np.r_[:count, columns : columns + len(sizes) - count]
-    first_condition = len(sizes) - layout.conditions
-    equations: list[tuple[float, int, int, float]] = []
-    for i, j in zip(*np.nonzero(sizes), strict=True):
-        if i >= first_condition:
-            continue
-        equations.append((OTHER, node[i], j, np.log(sizes[i, j] / (rate if i < count else 1))))
-        if i in pde and j in pde and (ratio := _ratio(principal, i - layout.ode, j - layout.ode)):
-            equations.append((PRINCIPAL, i, j, np.log(ratio) / 2))
-    speed = np.array([row[:, row.any(axis=0)][:, -1:].max(initial=0) or rate for row in principal]) / rate
-    ends = np.abs(plant.conditions.P[:, layout.column["e"]])
-    for row, line in enumerate(ends):
-        tied = {trace.state: size for trace, size in zip(layout.traces, line, strict=True) if size}
-        for state, size in tied.items():
-            equations.append(
-                (BOUNDARY, node[first_condition + row], pde[state], np.log(size / speed[state] ** 0.5))
-            )
-        for j in np.nonzero(sizes[first_condition + row])[0]:
-            if j not in pde or j - layout.ode not in tied:
-                equations.append(
-                    (OTHER, node[first_condition + row], j, np.log(sizes[first_condition + row, j]))
-                )
-
-    matrix, values = np.zeros((len(equations), node[-1] + 1)), np.zeros(len(equations))
-    for index, (weight, i, j, value) in enumerate(equations):
-        matrix[index, i] += weight
-        matrix[index, j] -= weight
-        values[index] = weight * value
+    # The unknowns are the states, w and u, and then the rows that are no rates: z, y and the conditions.
+    matrix, values = np.zeros((len(wishes), columns + len(sizes) - count)), np.zeros(len(wishes))
+    for index, (weight, row, column, ratio) in enumerate(wishes):
+        matrix[index, row if row < count else row - count + columns] += weight
+        matrix[index, column] -= weight
+        values[index] = weight * np.log(ratio)
     logs = np.linalg.lstsq(matrix, values, rcond=1e-9)[0]
-    units = np.exp(logs - logs[:count].mean()) if count else np.exp(logs)
+    units = np.exp(logs - logs[:count].mean())
     y = units[columns + 1 : columns + 1 + layout.y]
     return Scaling(rate, units[count], units[columns], units[:count], units[count + 1 : columns], y)
 
 
-def _ratio(principal: Array, i: int, j: int) -> float:
-    """How much more the derivatives of state j drive state i than the other way, if both do."""
-    forth, back = principal[i, j, 1:], principal[j, i, 1:]
-    if i == j or not (forth.any() and back.any()):
-        return 0.0
-    return float(forth[forth > 0][-1] / back[back > 0][-1])
-
-
-def _couplings(plant: GPDE) -> tuple[Array, Array]:
-    """Sizes from (states, w, u) to (states, z, y, conditions), and local ones as [row, state, order]."""
-    layout, operator = plant.layout, plant.operator
-    P, Q1, Q2, R0, R1, R2 = (
-        np.sqrt(np.sum(part**2, axis=tuple(range(2, part.ndim)))) for part in operator.parts.values()
-    )
-    count, pde = sum(layout.state), layout.ode + np.arange(len(layout.orders))
-    arguments = [*layout.traces, *layout.jets]
-    sources = np.r_[
-        : layout.ode, [count] * layout.w, count + 1 : count + 1 + layout.u, pde[[a.state for a in arguments]]
-    ]
-    gains = WAVENUMBER ** np.r_[np.zeros(layout.column["e"].start), [a.order for a in arguments]]
-    targets = np.r_[
-        : layout.ode, [count] * layout.z, count + 1 : count + 1 + layout.y + layout.conditions, pde
-    ]
-    squares = np.zeros((count + 1 + layout.y + layout.conditions, count + 1 + layout.u))
-    entries = np.block([[P, Q1], [Q2, R0 + (R1 + R2) / 2]]) * gains
-    np.add.at(squares, (targets.astype(int)[:, None], sources.astype(int)), entries**2)
-    principal = np.zeros((len(pde), len(pde), max(layout.orders, default=0) + 1))
+def _wishes(plant: GPDE, sizes: Array, rate: float) -> Iterator[tuple[float, int, int, float]]:
+    """A weight, a row, a column, and what the ratio of their units should be."""
+    layout = plant.layout
+    local = np.zeros((len(layout.orders), len(layout.orders), max(layout.orders, default=0) + 1))
     for index, (state, order) in enumerate(layout.jets):
-        principal[:, state, order] = R0[:, index]
-    return np.sqrt(squares), principal
+        local[:, state, order] = np.linalg.norm(plant.operator.R0[:, index], axis=-1) / rate
+    for i, j in permutations(layout.states, 2):
+        forth, back = (np.trim_zeros(local[pair][1:], "b") for pair in ((i, j), (j, i)))
+        if len(forth) and len(back):
+            yield PRINCIPAL, layout.ode + i, layout.ode + j, np.sqrt(forth[-1] / back[-1])
+
+    speeds = [row[:, np.any(row, axis=0)][:, -1:].max(initial=0) or 1.0 for row in local]
+    others = sizes.copy()
+    ends = np.abs(plant.conditions.P[:, layout.column["e"]])
+    for row, line in enumerate(ends, start=len(sizes) - layout.conditions):
+        highest = {trace.state: size for trace, size in zip(layout.traces, line, strict=True) if size}
+        for state, size in highest.items():
+            others[row, layout.ode + state] = 0
+            yield BOUNDARY, row, layout.ode + state, size / np.sqrt(speeds[state])
+    for row, column in np.argwhere(others).tolist():
+        yield OTHER, row, column, others[row, column]
+
+
+def _couplings(plant: GPDE) -> Array:
+    """Sizes from (states, w, u) to (states, z, y, conditions), with all of w as one and all of z as one."""
+    layout = plant.layout
+    P, Q1, Q2, R0, R1, R2 = (
+        np.sqrt(np.sum(part**2, axis=tuple(range(2, part.ndim)))) for part in plant.operator.parts.values()
+    )
+    count, ode, outputs = sum(layout.state), range(layout.ode), layout.y + layout.conditions
+    jets = [*(trace[1:] for trace in layout.traces), *layout.jets]
+    sources = [*ode, *[count] * layout.w, *range(count + 1, count + 1 + layout.u)]
+    orders = np.array([0] * len(sources) + [order for _, order in jets])
+    sources += [layout.ode + state for state, _ in jets]
+    targets = [*ode, *[count] * layout.z, *range(count + 1, count + 1 + outputs), *range(layout.ode, count)]
+    squares = np.zeros((count + 1 + outputs, count + 1 + layout.u))
+    entries = np.block([[P, Q1], [Q2, R0 + (R1 + R2) / 2]]) * WAVENUMBER**orders
+    np.add.at(squares, np.ix_(targets, sources), entries**2)
+    return np.sqrt(squares)
 
 
 def _diagonal(finite: Array, functions: Array) -> PIOperator:

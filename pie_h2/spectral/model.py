@@ -48,8 +48,8 @@ def discretize(plant: GPDE, modes: int) -> Model:
     """The model with ``modes`` states for each PDE state.
 
     Each x is a polynomial that meets the boundary conditions exactly. The tests meet their homogeneous,
-    local part, so a system that conserves or loses energy in L2 has a model that does too. A stream, such as a
-    delay line, gets the upwind scheme instead, which passes nothing from inlet to outlet at once.
+    local part, so a system that conserves or loses energy in L2 has a model that does too. A stream, such
+    as a delay line, gets the upwind scheme instead, which passes nothing from inlet to outlet at once.
     """
     layout, balanced = plant.layout, balance(plant)
     ode, pde = np.split(balanced.states, [layout.ode])
@@ -85,7 +85,7 @@ def _galerkin(plant: GPDE, modes: int) -> tuple[Array, ...]:
         streams, local = {}, conditions[:, finite:]
     tests = _kernel(_unit_rows(local), np.nonzero(used)[1])
 
-    # A stream's state is x less the multiple of the Radau polynomial, zero at the outlet, that ends its top degree.
+    # A stream's state is x less its top degree, as a Radau polynomial that is zero at the outlet.
     kept = polys.copy()
     for state, inlet in streams.items():
         kept[state, modes - 1] += (
@@ -111,7 +111,7 @@ def _galerkin(plant: GPDE, modes: int) -> tuple[Array, ...]:
 
 
 def _streams(plant: GPDE) -> tuple[dict[int, int], Array]:
-    """The inlet of each stream, and the conditions on the traces of the other states that do not set an inlet."""
+    """The inlet of each stream, and the other conditions, on the traces of the other states."""
     layout, streams = plant.layout, inlets(plant)
     ends = plant.conditions.P[:, layout.column["e"]]
     entering = ends[:, [layout.traces.index(Trace(end, state, 0)) for state, end in streams.items()]]
@@ -122,14 +122,14 @@ def _streams(plant: GPDE) -> tuple[dict[int, int], Array]:
 
 
 def inlets(plant: GPDE) -> dict[int, int]:
-    """The end at which each stream enters. A stream flows one way, and its slope is in no equation but its own."""
+    """The end at which each stream enters. A stream flows one way, and its slope drives itself alone."""
     layout, found = plant.layout, {}
     derivatives = plant.A.R0.any(axis=-1) & np.array([jet.order > 0 for jet in layout.jets], dtype=bool)
-    for state in np.flatnonzero(np.array(layout.orders) == 1):
+    for state in (state for state, order in enumerate(layout.orders) if order == 1):
         column = layout.jets.index(Jet(state, 1))
         speeds = legendre.evaluate(plant.A.R0[state, column], np.linspace(0, 1, 33))
         if derivatives[state].sum() == derivatives[:, column].sum() == 1 and abs(np.sign(speeds).mean()) == 1:
-            found[int(state)] = int(speeds[0] > 0)
+            found[state] = int(speeds[0] > 0)
     return found
 
 

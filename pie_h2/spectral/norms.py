@@ -97,13 +97,14 @@ def estimate(loop: GPDE, norm: str = "h2") -> Estimate:
     if best.change > SAME_EIGENVALUE and best.value < math.inf:
         # An input at the boundary can excite the model's false modes so much that they hide the true figure.
         resolved = _refine(scaled, lambda finite, bandwidth: band_norm(finite, norm, bandwidth))
-        best = min(best, resolved, key=lambda figure: figure.change * (1 if figure is best else 1e2))
+        best = resolved if resolved.change < best.change / 100 else best
     return Estimate(best.value * scaling.norm_unit(norm), best.change)
 
 
 def _refine(loop: GPDE, measure: Callable[[System, float], float]) -> Estimate:
     """Refine until a measure settles. It is given each model and the size of its fastest converged mode."""
-    best, previous, coarse = Estimate(math.inf, math.inf), math.inf, np.zeros(0)
+    best, previous = Estimate(math.inf, math.inf), math.inf
+    coarse: np.ndarray = np.zeros(0)
     for model in models(loop):
         eigenvalues = np.linalg.eigvals(model.A)
         converged = persistent(coarse, eigenvalues)

@@ -16,7 +16,7 @@ ASYMMETRY = 1e-4
 """A solution less symmetric than this comes from eigenvalues on the imaginary axis."""
 
 WEIGHTS = (0.0, 1e-12, 1e-9, 1e-6)
-"""Small weights on the whole state, tried in turn: with none, an undamped mode that z misses has no solution."""
+"""Small weights on the whole state, tried in turn: an undamped mode that z misses needs one."""
 
 
 def closed(system: System, K: Array) -> System:
