@@ -11,6 +11,7 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from pie_h2 import cores
 from pie_h2.errors import InputError
 from pie_h2.settings import Settings
 
@@ -43,6 +44,7 @@ def settings_for(problem: Problem, options: Mapping[str, Any]) -> Settings:
     return Settings(**own | {name: value for name, value in options.items() if value is not None})
 
 
+@cores.one_thread()
 def synthesize(
     problem: Problem | StrPath, *, progress: Progress | None = None, jobs: int = 1, **options: Any
 ) -> Result:
@@ -55,6 +57,7 @@ def synthesize(
     return Result(problem, settings, synthesis.synthesize(problem, settings, progress, jobs))
 
 
+@cores.one_thread()
 def norm(problem: Problem | StrPath, *, progress: Progress | None = None, **options: Any) -> Bound:
     """Bound the open-loop norm from w to z."""
     from pie_h2.design import analysis
@@ -63,6 +66,7 @@ def norm(problem: Problem | StrPath, *, progress: Progress | None = None, **opti
     return analysis.norm(problem, settings_for(problem, options), progress)
 
 
+@cores.one_thread()
 def stability(
     problem: Problem | StrPath,
     *,
@@ -77,6 +81,7 @@ def stability(
     return certify(problem, settings_for(problem, options), progress, margin)
 
 
+@cores.one_thread()
 def simulate(
     source: Result | Problem | StrPath,
     *,
@@ -96,6 +101,7 @@ def simulate(
     return simulation.simulate(_loaded(source), disturbances, initial, horizon, impulse, progress)
 
 
+@cores.one_thread()
 def to_control(
     source: Result | Problem | StrPath,
     system: str = "plant",
@@ -127,6 +133,7 @@ def read_result(path: StrPath) -> Result:
     return hdf5.read(path)
 
 
+@cores.one_thread()
 def verify(path: StrPath) -> Audit:
     """Check a stored result against its stored problem, with no SDP solver."""
     from pie_h2.results.audit import audit

@@ -1,7 +1,6 @@
 """Settings and fixtures of the whole suite."""
 
 import json
-import os
 import shutil
 from typing import NamedTuple
 
@@ -9,12 +8,12 @@ import pytest
 from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
 
-from pie_h2.cli import THREAD_VARIABLES, main
+from pie_h2 import cores
+from pie_h2.cli import main
 from pie_h2.cli.examples import gallery
 
 # Tests run side by side, and this has effect only before numpy loads.
-for variable in THREAD_VARIABLES:
-    os.environ.setdefault(variable, "1")
+cores.default_to_one_thread()
 
 settings.register_profile(
     "repeatable",

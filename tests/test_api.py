@@ -1,11 +1,15 @@
 """The Python API, as its manual shows it."""
 
 import doctest
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 import pie_h2
+from pie_h2.cores import THREAD_VARIABLES
 
 ROOT = Path(__file__).parents[1]
 MANUAL = ROOT / "docs" / "python.md"
@@ -28,3 +32,23 @@ def test_every_public_name_is_in_the_manual():
 def test_a_misspelt_option_is_refused():
     with pytest.raises(pie_h2.InputError, match="no option 'tolerance'"):
         pie_h2.norm(ROOT / "problems" / "reaction-diffusion.yaml", tolerance=0.1)
+
+
+THREADS = """
+import sys, numpy, pie_h2, threadpoolctl
+
+def counts():
+    return {pool["num_threads"] for pool in threadpoolctl.threadpool_info() if pool["user_api"] == "blas"}
+
+threadpoolctl.threadpool_limits(2)
+during = set()
+pie_h2.norm(sys.argv[1], degree=1, progress=lambda line: during.update(counts()))
+print(max(during), max(counts()))
+"""
+
+
+def test_a_design_has_one_blas_thread_and_gives_the_others_back():
+    environment = {name: value for name, value in os.environ.items() if name not in THREAD_VARIABLES}
+    command = [sys.executable, "-c", THREADS, ROOT / "problems" / "heat.yaml"]
+    during, after = map(int, subprocess.check_output(command, env=environment).split())
+    assert during == 1 < after

@@ -9,7 +9,8 @@ import pie_h2
 
 PACKAGE = Path(pie_h2.__file__).parent
 LAYERS = (
-    *("version", "errors", "settings", "operators", "problem", "pie", "spectral", "lpi", "design", "results"),
+    *("version", "errors", "settings", "cores"),
+    *("operators", "problem", "pie", "spectral", "lpi", "design", "results"),
     *("api", "__init__", "batch", "cli", "__main__"),
 )
 

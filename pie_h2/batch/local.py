@@ -2,28 +2,13 @@
 
 from __future__ import annotations
 
-import math
-import os
 import queue
 from collections.abc import Generator, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
-from pathlib import Path
 
 from pie_h2.batch import schedule
 from pie_h2.batch.job import PRELOAD, Job, Outcome, attempt
 from pie_h2.batch.worker import Worker
-
-CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
-
-
-def cores() -> int:
-    """The cores that this process may use: a container or a queueing system grants fewer than it shows."""
-    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    with suppress(OSError, ValueError):  # No such file, or a quota of "max".
-        quota, period = map(int, CPU_QUOTA.read_text().split())
-        count = min(count, math.ceil(quota / period))
-    return count
 
 
 def run(jobs: Iterable[Job], processes: int) -> Generator[tuple[Job, Outcome], None, None]:

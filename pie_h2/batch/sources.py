@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from pie_h2.batch import sweep
 from pie_h2.batch.job import Job, Outcome, faulty
 from pie_h2.errors import InputError
-from pie_h2.problem import document, encoding, reader
+from pie_h2.problem import reader
 from pie_h2.problem.model import Problem
-from pie_h2.results import regression, summary
+from pie_h2.results import refusals, regression, summary
 from pie_h2.settings import Settings
 
 SUFFIXES = (".yaml", ".yml")
@@ -116,11 +115,6 @@ def _parts(problem: Problem, choices: Choices, expect: Mapping[str, Any]) -> tup
 def _refused(file: str, error: Exception) -> Source:
     if isinstance(error, InputError) and error.file is None:
         error = InputError(error.cause, error.remedy, file, error.line)
-    source = Source(Path(file).stem or file, file, faulty(error))
-    # The problem did not parse, but its YAML may, and may state that it should not.
-    with suppress(InputError):
-        text = encoding.read(Path(file)) if os.path.isfile(file) else ""
-        match document.read(text, lambda path, key: key.lower()).data:
-            case {"expect": {"error": str(expected)}}:
-                return replace(source, expect={"error": expected})
-    return source
+    expected = refusals.stated(file)
+    expect = {} if expected is None else {"error": expected}
+    return Source(Path(file).stem or file, file, faulty(error), expect=expect)

@@ -20,18 +20,11 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from typing import IO, Any, TypeVar
 
+from pie_h2.cores import THREAD_VARIABLES
 from pie_h2.errors import PieH2Error
 
 T = TypeVar("T")
 
-THREAD_VARIABLES = (
-    "BLIS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "NUMBA_NUM_THREADS",
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-)
 CALLS_PER_PROCESS = 250
 """A fresh process now and then bounds whatever a library caches or leaks. It costs about a second."""
 START_SECONDS = 300.0

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import importlib
-import os
 import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
 import click
 
+from pie_h2 import cores
 from pie_h2.cli import failures
 from pie_h2.cli.terminal import Terminal
 from pie_h2.version import __version__
@@ -18,8 +18,6 @@ COMMANDS = (
     *("synth", "norm", "stability", "show", "verify", "simulate", "export", "batch"),
     *("check", "convert", "examples", "init", "schema", "completion"),
 )
-
-THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
 class Program(click.Group):
@@ -38,9 +36,7 @@ class Program(click.Group):
             raise ChildProcessError(str(error)) from error
 
     def main(self, args: Sequence[str] | None = None, *rest: Any, **extra: Any) -> NoReturn:
-        # The matrices are small: side-by-side designs use the cores better than BLAS does.
-        for variable in THREAD_VARIABLES:
-            os.environ.setdefault(variable, "1")
+        cores.default_to_one_thread()
         # Parsing itself may fail before it reaches --json.
         terminal = Terminal(json="--json" in (sys.argv[1:] if args is None else args))
         extra.update(standalone_mode=False, obj=terminal)

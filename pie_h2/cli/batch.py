@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from pie_h2 import cores
 from pie_h2.cli import batch_display, common, stability
 from pie_h2.errors import InputError
 from pie_h2.results import figures, files, formats, regression
@@ -149,7 +150,7 @@ def _solver(found: Sequence[Source], flags: Mapping[str, Any]) -> Solver:
     jobs = flags["jobs"]
     if flags["scheduler"] is not None:
         return partial(cluster.run, address=flags["scheduler"], patience=flags["wait"], limit=jobs)
-    return partial(local.run, processes=min(jobs or local.cores(), runner.count(found)))
+    return partial(local.run, processes=min(jobs or cores.usable(), runner.count(found)))
 
 
 def _write(kind: str, path: str, summary: Summary, found: Sequence[Source]) -> str | None:

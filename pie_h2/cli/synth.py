@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from pie_h2 import api
+from pie_h2 import api, cores
 from pie_h2.cli import common, display, verdicts
 from pie_h2.results import files, summary
 
@@ -30,7 +30,7 @@ def command(file: str, output: str | None, overrides: dict[str, str], **flags: A
     if output != os.devnull:
         files.check_writable(output, file)
     with common.terminal().progress() as progress:
-        result = api.synthesize(problem, progress=progress, jobs=min(2, _cores()), **flags)
+        result = api.synthesize(problem, progress=progress, jobs=min(2, cores.usable()), **flags)
     if result.failed or output == os.devnull:
         output, closing = None, "No file was written."
     else:
@@ -38,7 +38,3 @@ def command(file: str, output: str | None, overrides: dict[str, str], **flags: A
         closing = f"Wrote {output}"
     report = summary.synthesis_report(result, output)
     verdicts.conclude(problem, report, display.bounds(report), closing, result.settings.design)
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

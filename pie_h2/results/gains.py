@@ -14,8 +14,7 @@ from pie_h2.pie.gain import Gain, lengths
 from pie_h2.pie.loops import with_inputs
 from pie_h2.problem.gpde import Trace
 from pie_h2.problem.model import Problem, Segment
-
-SAMPLES = 201
+from pie_h2.results import grid
 
 Fetch = Callable[[str, tuple[int | None, ...]], Array]
 """Gives the dataset of that name, which must have that shape; None stands for any length."""
@@ -171,26 +170,16 @@ def _spread(problem: Problem, polys: Array) -> tuple[Array, Array]:
 
 
 def _grids(problem: Problem) -> dict[str, Array]:
-    ages = [np.linspace(segment.lo, segment.hi, SAMPLES) for segment in problem.segments if segment.delay]
-    return {
-        "samples/s": np.linspace(*problem.domain, SAMPLES),
-        "samples/age": np.reshape(ages, (-1, SAMPLES)),
-    }
+    ages = [np.linspace(line.lo, line.hi, grid.SAMPLES) for line in problem.segments if line.delay]
+    return {"samples/s": grid.points(problem), "samples/age": np.reshape(ages, (-1, grid.SAMPLES))}
 
 
 def _on_domain(problem: Problem, polys: Array) -> Array:
     """(channel, PDE state, point) from functions on the segments."""
-    s = _grids(problem)["samples/s"]
-    values = np.zeros((len(polys), len(problem.names.pde), SAMPLES))
-    for index, segment in enumerate(problem.segments):
-        if not segment.delay:
-            inside = (segment.lo <= s) & (s <= segment.hi)
-            r = (s[inside] - segment.lo) / (segment.hi - segment.lo)
-            values[:, problem.names.pde.index(segment.name), inside] = legendre.evaluate(polys[:, index], r)
-    return values
+    return np.tensordot(polys[:, grid.pieces(problem)], grid.sampling(problem, polys.shape[-1]), axes=2)
 
 
 def _on_past(problem: Problem, polys: Array) -> Array:
     """(channel, delay line, point) from functions on the segments."""
     lines = [index for index, segment in enumerate(problem.segments) if segment.delay]
-    return legendre.evaluate(polys[:, lines], np.linspace(0, 1, SAMPLES))
+    return legendre.evaluate(polys[:, lines], np.linspace(0, 1, grid.SAMPLES))

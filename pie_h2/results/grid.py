@@ -1,4 +1,4 @@
-"""The grid in s on which states are written and drawn."""
+"""The grid in s on which states and gains are written and drawn."""
 
 from __future__ import annotations
 
@@ -7,11 +7,12 @@ import numpy as np
 from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
 from pie_h2.problem.model import Problem
-from pie_h2.results.gains import SAMPLES
+
+SAMPLES = 201
 
 
 def points(problem: Problem) -> Array:
-    """Evenly spaced, with both ends: the grid of the gains."""
+    """Evenly spaced, with both ends."""
     return np.linspace(*problem.domain, SAMPLES)
 
 

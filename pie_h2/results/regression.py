@@ -45,11 +45,6 @@ class Verdict:
         return NO_CERTIFICATE if self.uncertified else PASSED
 
 
-def expectations(problem: Problem, report: Report, design: str | None = None) -> list[str]:
-    """One line for each miss of ``expect:``. See `judge`, which also gives the exit code."""
-    return list(judge(problem, report, design).misses)
-
-
 def judge(problem: Problem, report: Report, design: str | None = None) -> Verdict:
     """Check the report of ``synth`` (with its ``--design``, if any), ``norm`` or ``stability``."""
     parts = [part for part in PARTS if part in report]

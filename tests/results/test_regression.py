@@ -17,6 +17,10 @@ def problem(expect, text=BOTH):
     return reader.parse(f"{text}expect: {expect}\n", "plant")
 
 
+def misses(*arguments):
+    return list(regression.judge(*arguments).misses)
+
+
 @pytest.mark.parametrize(
     ("expect", "found", "miss", "code"),
     [
@@ -38,7 +42,7 @@ def problem(expect, text=BOTH):
 )
 def test_one_part(expect, found, miss, code):
     plant, report = problem(f"{{controller: {expect}}}"), {"controller": found}
-    assert [miss in line for line in regression.expectations(plant, report)] == ([True] if miss else [])
+    assert [miss in line for line in misses(plant, report)] == ([True] if miss else [])
     assert regression.judge(plant, report).exit_code == code
 
 
@@ -49,14 +53,14 @@ def test_a_failure_that_is_not_stated_gives_3():
 
 def test_a_command_checks_only_its_own_parts():
     plant = problem("{controller: {gamma: 2}, estimator: {gamma: 9}, norm: {gamma: 2}}")
-    assert regression.expectations(plant, {"norm": bound()}) == []
-    assert regression.expectations(plant, {"controller": bound()}, "controller") == []
+    assert misses(plant, {"norm": bound()}) == []
+    assert misses(plant, {"controller": bound()}, "controller") == []
 
 
 def test_a_part_that_can_no_longer_be_designed_is_a_miss():
     plant, report = problem("{estimator: {gamma: 2}}", CONTROLLED), {"controller": bound()}
-    assert regression.expectations(plant, report) == ["estimator is missing, expected certified"]
-    assert regression.expectations(plant, report, "controller") == []
+    assert misses(plant, report) == ["estimator is missing, expected certified"]
+    assert misses(plant, report, "controller") == []
 
 
 @pytest.mark.parametrize(
@@ -71,7 +75,7 @@ def test_expectations_hold_for_the_own_parameters_and_norm(tmp_path, overrides, 
 def test_an_expected_error():
     assert regression.refusal("Not  linear", "a.yaml:3: this is not linear") == []
     assert "another: no such file" in regression.refusal("not linear", "no such file")[0]
-    assert "was accepted" in regression.expectations(problem("{error: wrong}"), {"norm": bound()})[0]
+    assert "was accepted" in misses(problem("{error: wrong}"), {"norm": bound()})[0]
 
 
 @pytest.mark.parametrize(
