@@ -1,5 +1,7 @@
 """The gallery against reference values that come from a model of its own."""
 
+import re
+
 import numpy as np
 import pytest
 import yaml
@@ -30,6 +32,15 @@ def test_each_file_is_described_and_its_text_gives_it_again(name):
     problem = load(FILES[name])
     assert problem.text.startswith("# ") and problem.description and problem.name == FILES[name].stem
     assert_same(problem, parse(problem.text, problem.name))
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_expectations_are_true_but_bind_no_user(name):
+    text = FILES[name].read_text(encoding="utf-8")
+    assert not parse(text, name).expect
+    head, start, rest = text.partition("# expect:")
+    problem = parse(head + re.sub("(?m)^# ", "", start + rest), name)
+    assert bool(problem.expect) == bool(start)
     for part, wanted in problem.expect.items():
         if "gamma" in wanted:
             assert wanted["gamma"] == REFERENCE[problem.name]["h2" if part == "norm" else part]
