@@ -6,6 +6,7 @@ from pie_h2.design import diagnosis
 from pie_h2.design.candidate import Candidate
 from pie_h2.design.degrees import Ladder, require_fits
 from pie_h2.design.outcome import Bound, Progress, labelled
+from pie_h2.design.posedness import require_well_posed
 from pie_h2.design.prover import Prover
 from pie_h2.design.search import Search
 from pie_h2.design.subjects import Subject
@@ -32,7 +33,7 @@ def norm(problem: Problem, settings: Settings, progress: Progress | None = None)
     require_fits(problem.gpde.layout, settings)
     prover, candidate = Prover(settings), Candidate(Subject(problem), settings.norm)
     try:
-        diagnosis.require_well_posed(problem)
+        require_well_posed(problem)
         diagnosis.require_stable(problem.gpde)
         if settings.norm == "h2":
             diagnosis.require_no_feedthrough(problem)

@@ -6,7 +6,10 @@ import time
 from collections.abc import Iterator
 
 from pie_h2.errors import InputError
+from pie_h2.lpi import sdp
 from pie_h2.lpi.program import Basis
+from pie_h2.lpi.sdp import MAX_MEMORY
+from pie_h2.operators import legendre
 from pie_h2.problem.gpde import GPDE, Layout
 from pie_h2.settings import Settings
 
@@ -14,12 +17,6 @@ LADDER = (1, 2, 3, 5, 8, 11, 15, 20)
 
 CHEAP = 500
 """An SDP with this many variables takes about a second. A search starts at degree 3 if that is cheap."""
-
-MAX_MEMORY = 8 * 2**30
-"""The largest SDP that is built, in bytes."""
-
-BYTES_PER_ENTRY = 190
-"""Peak memory over the number of variables times the squared order of P's finite part, as measured."""
 
 GROWTH = 2.5
 """Time grows at most with this power of the number of variables, as measured."""
@@ -36,23 +33,26 @@ def gain_size(degree: int) -> int:
 
 
 def basis(plant: GPDE, degree: int, depths: tuple[int, ...]) -> Basis:
-    """The multipliers must be able to undo the coefficients of the derivatives, to make an energy of them."""
-    derivatives = plant.A.columns(functions=range(len(depths), len(plant.layout.jets)))
-    return Basis(
-        kernel_degree(degree),
-        max(2 + 2 * (degree // 5), (derivatives.R0.shape[-1] - 1) * any(depths)),
-        depths,
-    )
+    """Where the derivatives of one state drive another, an energy has their coefficients as multipliers."""
+    layout = plant.layout
+    across = [[jet.order > 0 and jet.state != row for jet in layout.jets] for row in layout.states]
+    coupling = legendre.trim(plant.A.R0[np.array(across, dtype=bool).reshape(plant.A.R0.shape[:2])])
+    return Basis(kernel_degree(degree), max(2 + 2 * (degree // 5), coupling.shape[-1] - 1), depths)
+
+
+def order(layout: Layout, degree: int) -> int:
+    """The order of P's part of finite rank."""
+    return layout.ode + len(layout.orders) * (kernel_degree(degree) + 1)
 
 
 def variables(layout: Layout, degree: int) -> int:
-    """The number of entries in P's part of finite rank, which is most of the SDP."""
-    order = layout.ode + len(layout.orders) * (kernel_degree(degree) + 1)
-    return order * (order + 1) // 2
+    """The number of entries of that part, which is most of the SDP."""
+    return order(layout, degree) * (order(layout, degree) + 1) // 2
 
 
 def memory(layout: Layout, degree: int) -> int:
-    return BYTES_PER_ENTRY * 2 * variables(layout, degree) ** 2
+    """A low estimate from the sizes alone. ``lpi.faces`` makes a closer one before it builds the SDP."""
+    return sdp.memory(variables(layout, degree), [order(layout, degree)] * 2)
 
 
 def require_fits(layout: Layout, settings: Settings) -> None:
@@ -85,7 +85,7 @@ class Ladder:
             if memory(self.layout, degree) > MAX_MEMORY:
                 self.end = "the next degree needs too much memory"
                 return
-            if start + pace * work > self.deadline:
+            if pace and start + pace * work > self.deadline:
                 self.end = "the time limit leaves no room for the next degree"
                 return
             yield degree

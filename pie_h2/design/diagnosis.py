@@ -2,97 +2,40 @@
 
 from __future__ import annotations
 
-from itertools import compress
-
 import numpy as np
 
 from pie_h2.errors import NoCertificate
-from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
 from pie_h2.pie.loops import channel
 from pie_h2.pie.normal import normal
 from pie_h2.pie.scaling import balance
-from pie_h2.problem.gpde import GPDE, Jet, Trace
+from pie_h2.problem.gpde import GPDE
 from pie_h2.problem.model import Problem
-from pie_h2.spectral.model import discretize, inlets
-from pie_h2.spectral.norms import MODES, SAME_EIGENVALUE, not_decaying, spectrum, system
-
-WAVENUMBERS = (1e5, 1e10)
-"""High enough that the principal part of each equation rules, however small its coefficient."""
-
-DEGENERATE = 1e-11
-"""A coefficient below this share of its size elsewhere counts as zero."""
+from pie_h2.spectral.model import discretize
+from pie_h2.spectral.norms import MODES, ON_AXIS, SAME_EIGENVALUE, not_decaying, spectrum, system
 
 SINGULAR = 1e-7
 """A singular value below this, with unit columns, counts as zero."""
 
 
-def format_eigenvalue(value: complex) -> str:
-    real = 0.0 if abs(value.real) < SINGULAR * max(abs(value), SINGULAR) else value.real
-    return (
-        f"{real:.6g} +/- {abs(value.imag):.6g}i" if abs(value.imag) > SINGULAR * abs(value) else f"{real:.6g}"
-    )
-
-
-def require_well_posed(problem: Problem) -> None:
-    """Freeze the coefficients and look for short waves that grow, or that enter with no condition on them."""
-    plant = normal(problem.gpde)
-    plant = balance(plant).apply(plant)
-    layout = plant.layout
-    if not any(layout.orders):
-        return
-    values = legendre.evaluate(plant.A.R0, np.linspace(0, 1, 41)).transpose(2, 0, 1)
-    owners = np.eye(len(layout.orders))[[jet.state for jet in layout.jets]]
-    orders = np.array([jet.order for jet in layout.jets])
-    for wavenumber in WAVENUMBERS:
-        roots, vectors = np.linalg.eig(values * (1j * wavenumber) ** orders @ owners)
-        floor = max(
-            1e-10 * np.abs(roots).max(), np.sqrt(wavenumber) / 10
-        )  # Below it lie rounding and lower terms.
-        growing = np.argwhere((roots.real > 1e-2 * np.abs(roots)) & (np.abs(roots) > floor))
-        if len(growing):
-            node, mode = growing[0]
-            name = problem.segments[int(np.abs(vectors[node, :, mode]).argmax())].name
-            raise NoCertificate(
-                f"the equation of {name} is ill-posed: the shorter a wave, the faster it grows, "
-                "as in the backward heat equation. Check the sign of the highest derivative"
-            )
-    _require_conditions_in_place(problem, plant)
-
-
-def _require_conditions_in_place(problem: Problem, plant: GPDE) -> None:
-    layout = plant.layout
-    constrained = list(compress(layout.traces, np.any(plant.conditions.P[:, layout.column["e"]], axis=0)))
-
-    def place(state: int, end: int) -> tuple[str, str]:
-        segment = problem.segments[state]
-        return segment.name, f"s = {(segment.lo, segment.hi)[end]:g}"
-
-    for end, state, _ in constrained:
-        leading = plant.A.R0[:, layout.jets.index(Jet(state, layout.orders[state]))]
-        if np.abs(legendre.at_end(leading, end)).max() <= DEGENERATE * np.abs(leading).max():
-            raise NoCertificate(
-                "the highest derivative of {} has no coefficient at {}, so a boundary condition there "
-                "may be ill-posed. Keep that coefficient away from zero".format(*place(state, end))
-            )
-    for state, end in inlets(plant).items():
-        if Trace(end, state, 0) not in constrained:
-            raise NoCertificate(
-                "the equation of {} is ill-posed: it flows in at {}, where it has no boundary condition. "
-                "Move the condition to that end".format(*place(state, end))
-            )
+def format_eigenvalue(value: complex, rate: float) -> str:
+    """Parts that are rounding noise beside the eigenvalue, or beside the plant's rate, are left out."""
+    noise = ON_AXIS * max(abs(value), rate)
+    real = value.real if abs(value.real) > noise else 0.0
+    return f"{real:.6g} +/- {abs(value.imag):.6g}i" if abs(value.imag) > noise else f"{real:.6g}"
 
 
 def require_stable(plant: GPDE) -> np.ndarray:
     """The converged eigenvalues, if all of them decay."""
-    eigenvalues = spectrum(plant)
-    if len(bad := not_decaying(eigenvalues, balance(channel(plant)).rate)):
-        worst = bad[0] if bad[0].real > SINGULAR * abs(bad[0]) else bad[np.abs(bad).argmin()]
-        kind = (
-            "unstable" if worst.real > SINGULAR * max(abs(worst), SINGULAR) else "not asymptotically stable"
-        )
-        raise NoCertificate(f"the plant is {kind}: it has the eigenvalue {format_eigenvalue(worst)}")
-    return eigenvalues
+    eigenvalues, rate = spectrum(plant), balance(channel(plant)).rate
+    if not len(bad := not_decaying(eigenvalues, rate)):
+        return eigenvalues
+    if bad[0].real > ON_AXIS * max(abs(bad[0]), rate):
+        raise NoCertificate(f"the plant is unstable: it has the eigenvalue {format_eigenvalue(bad[0], rate)}")
+    raise NoCertificate(
+        "the plant is not asymptotically stable, as far as can be told beside its fastest rate: "
+        f"it has the eigenvalue {format_eigenvalue(bad[np.abs(bad).argmin()], rate)}"
+    )
 
 
 def require_no_feedthrough(problem: Problem) -> None:
@@ -148,7 +91,7 @@ def require_stabilizable(plant: GPDE, estimator: bool) -> None:
                     "undetectable: no measurement sees" if estimator else "unstabilizable: no control moves"
                 )
                 raise NoCertificate(
-                    f"the plant is {cause} the mode with eigenvalue {format_eigenvalue(mode)}"
+                    f"the plant is {cause} the mode with eigenvalue {format_eigenvalue(mode, scaling.rate)}"
                 )
 
 

@@ -15,6 +15,7 @@ from pie_h2.lpi import faces
 from pie_h2.lpi.cone import Face
 from pie_h2.lpi.program import Basis, Program
 from pie_h2.lpi.proof import Proof, prove, recheck
+from pie_h2.lpi.sdp import MAX_MEMORY
 from pie_h2.operators.legendre import Array
 from pie_h2.pie.dual import dual
 from pie_h2.pie.normal import normal
@@ -75,9 +76,10 @@ class Prover:
     ) -> Claim:
         """The claim at this degree. Calls with one ``role`` are about plants of the same structure."""
         system = scaled_system(plant, units, transposed)
-        shallow, deep = (0,) * len(system.layout.orders), _depths(system)
-        known = self._worked.get((role, transposed), (shallow, None))
-        forms: list[Form] = [known, (deep, None)] if known[0] != deep else [known]
+        deep = _depths(system)
+        ladder = dict.fromkeys(((0,) * len(deep), tuple((depth + 1) // 2 for depth in deep), deep))
+        known = self._worked.get((role, transposed), (min(ladder), None))
+        forms: list[Form] = [known, *((depths, None) for depths in ladder if depths > known[0])]
         fault: NoCertificate = faces.NoInterior()
         while forms:
             if time.monotonic() > self.deadline:
@@ -85,11 +87,11 @@ class Prover:
             depths, start = forms.pop(0)
             program = theorem(system, degrees.basis(system, degree, depths))
             try:
-                sdp, found = faces.reduce(program, start)
+                sdp, found = faces.reduce(program, start, self.deadline)
                 if (coarser := tuple(map(_without_double_zeros, found))) != found:
-                    if depths != deep:
-                        continue  # Such a weight needs the level below it, which only the deep form has.
-                    forms.append((deep, coarser))
+                    if not any(depths):
+                        continue  # Such a weight needs the level below it.
+                    forms += [(deep, coarser)] if depths == deep else []
                 proof = prove(program, sdp, found, self.solver, self.waste, self.deadline)
             except NoCertificate as error:
                 fault = error
@@ -133,7 +135,7 @@ def stored_cost(
             or not 0 <= min(sizes) <= max(sizes) <= 4 * MAX_DEGREE
         ):
             raise ValueError("the basis does not fit the plant")
-        if degrees.memory(system.layout, basis.kernel // 2 - 1) > degrees.MAX_MEMORY:
+        if degrees.memory(system.layout, basis.kernel // 2 - 1) > MAX_MEMORY:
             raise ValueError("the basis is too large")
         return theorem(system, basis)
 

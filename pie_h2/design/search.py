@@ -26,7 +26,7 @@ PATIENCE = 2
 """Steps in a row with no progress at which a search stalls. One flat step is common."""
 
 ZERO = 1e3
-"""A gamma within this factor of its floor bounds a norm that is zero, where a relative gap means nothing."""
+"""A norm within this factor of gamma's floor is zero, where a relative gap means nothing."""
 
 
 @dataclass(eq=False)
@@ -54,7 +54,7 @@ class Search:
                 if ladder.has_cheap_step_after(degree) and self._too_coarse(degree):
                     continue
                 self._attempt("upper", self._raise_upper, degree)
-            if self.settings.norm == "h2" and self._gap(self.lower) > self.settings.tol:
+            if self.settings.norm == "h2" and not (self.lower and self._gap(self.lower) <= self.settings.tol):
                 self._attempt("lower", self._raise_lower, degree)
             self.history.append(
                 Step(degree, self.best.gamma if self.best else None, self.lower, self.prover.seconds)
@@ -146,7 +146,7 @@ class Search:
         if self.best is None:
             return math.inf
         floor = self.best.candidate.subject.floor(self.settings.norm)
-        if lower is not None and self.best.gamma <= ZERO * floor:
+        if self.best.candidate.achieved.value <= ZERO * floor:
             return 0.0
         return self.best.gamma / (lower or floor) - 1
 
@@ -178,7 +178,11 @@ class Search:
         claim, gamma = self.best.claim, self.best.gamma
         notes = wording.stability_notes(claim.proof.faces)
         if self._gap(self._reference()) > self.settings.tol:
-            notes.append(f"the gap is above the tolerance: {end}")
+            gap, reference = (
+                self._gap(self._reference()),
+                "lower" if self.lower else "the spectral model's optimum",
+            )
+            notes.append(f"gamma is {gap:.2%} above {reference}, more than the tolerance: {end}")
         if self.lower is None and "lower" in self.faults:
             notes.append(f"no lower bound: {self.faults['lower']}")
         return replace(

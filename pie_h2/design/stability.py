@@ -7,11 +7,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from pie_h2.design import diagnosis
 from pie_h2.design.degrees import Ladder, require_fits
+from pie_h2.design.margin import first_loss, size
 from pie_h2.design.outcome import Progress, Stability, labelled
+from pie_h2.design.posedness import require_well_posed
 from pie_h2.design.prover import Claim, Prover
 from pie_h2.design.search import PATIENCE
 from pie_h2.design.theorems import decay
@@ -33,9 +33,6 @@ RETREAT = 3.0
 
 FINITE_TIME = 3.0
 """The rate to aim at, in the plant's own unit, if it has no eigenvalues because it settles in finite time."""
-
-SCAN = 12
-"""The number of steps in which the model looks for the first loss of stability."""
 
 
 def stability(
@@ -77,6 +74,8 @@ def _decay_rate(problem: Problem, settings: Settings, report: Progress, prover: 
     notes = stability_notes(claim.proof.faces)
     if index > 1 and len(eigenvalues):
         notes.append(f"the slowest mode of the spectral model decays at the rate {limit:.6g}")
+    if not len(eigenvalues):
+        notes.append("no eigenvalue of the spectral model has converged, so the true rate may be much higher")
     return Stability("certified", decay_rate=rates[index] or None, degree=degree, message="; ".join(notes))
 
 
@@ -92,41 +91,31 @@ def _margin(
     def at(value: float) -> Problem:
         return parse(problem.text, problem.name, problem.file, {name: float(value)})
 
-    def fault(value: float) -> str | None:
+    def growth(value: float) -> float:
         try:
-            diagnosis.require_stable(_autonomous(at(value)))
-        except NoCertificate as error:
-            return str(error)
-        return None
+            return float(diagnosis.require_stable(_autonomous(at(value))).real.max(initial=-1e300))
+        except NoCertificate:
+            return 0.0
 
     if not (math.isfinite(stable) and math.isfinite(unstable)) or stable == unstable:
-        raise InputError(
-            "the two ends of --margin must be different, finite numbers", f"Write {name}=STABLE:UNSTABLE."
-        )
-    if cause := fault(stable):
-        raise NoCertificate(f"at {name} = {stable:g}, the end that should be stable, {cause}")
-    grid = np.linspace(stable, unstable, SCAN + 1)
-    good, bad = next(((a, b) for a, b in zip(grid, grid[1:], strict=False) if fault(b)), (unstable, unstable))
-    span = abs(unstable - stable)
-    while abs(bad - good) > FIRST_RETREAT * settings.tol / 10 * _size(good, span):
-        middle = (good + bad) / 2
-        good, bad = (good, middle) if fault(middle) else (middle, bad)
-
-    step = math.copysign(_size(good, span), unstable - stable)
-    values = [
-        float(good - share * step) for share in _retreats(settings) if share * abs(step) < abs(good - stable)
-    ]
-    values = [unstable] * bool(good == unstable) + [*values, stable]
+        raise InputError("the ends of --margin must be two finite numbers", f"Write {name}=STABLE:UNSTABLE.")
+    try:
+        diagnosis.require_stable(_autonomous(at(stable)))
+    except NoCertificate as cause:
+        raise NoCertificate(f"at {name} = {stable:g}, the end that should be stable, {cause}") from None
+    loss = first_loss(growth, stable, unstable, FIRST_RETREAT * settings.tol / 10)
+    good = loss[0] if loss else unstable
+    step = math.copysign(size(good, stable, unstable), unstable - stable)
+    values = [good - share * step for share in _retreats(settings) if share * abs(step) < abs(good - stable)]
+    values = [*([] if loss else [unstable]), *values, stable]
     plant = _autonomous(at(values[0]))
     index, degree, claim = _furthest(
         lambda v: (_autonomous(at(v)), 0.0), values, name, plant, settings, report, prover
     )
-    where = (
-        f"stays stable up to {unstable:g}"
-        if good == unstable
-        else f"loses stability at about {(good + bad) / 2:.6g}"
-    )
-    notes = [f"the certificate is for this value of {name}; from {stable:g} on, the spectral model {where}"]
+    where = f"first loses stability near {sum(loss) / 2:.6g}" if loss else f"stays stable up to {unstable:g}"
+    notes = [
+        f"the certificate is for this value of {name}; sampled from {stable:g} on, the spectral model {where}"
+    ]
     message = "; ".join(notes + stability_notes(claim.proof.faces))
     return Stability("certified", margin=values[index], parameter=name, degree=degree, message=message)
 
@@ -167,15 +156,10 @@ def _furthest(
 
 
 def _autonomous(problem: Problem) -> GPDE:
-    diagnosis.require_well_posed(problem)
+    require_well_posed(problem)
     return normal(channel(problem.gpde))
 
 
 def _retreats(settings: Settings) -> list[float]:
     first = FIRST_RETREAT * min(settings.tol, 1.0)
     return [first * RETREAT**k for k in range(math.ceil(math.log(0.8 / first, RETREAT)))]
-
-
-def _size(value: float, span: float) -> float:
-    """What a parameter's tolerance is relative to: its value, unless that is out of scale with the range."""
-    return min(max(abs(value), span / 100), span * 10)

@@ -9,6 +9,7 @@ from pie_h2.design import diagnosis
 from pie_h2.design.analysis import require_channel
 from pie_h2.design.degrees import CHEAP, Ladder, require_fits, variables
 from pie_h2.design.outcome import Bound, Progress, labelled
+from pie_h2.design.posedness import require_well_posed
 from pie_h2.design.proposals import SOURCES, Proposals
 from pie_h2.design.prover import Prover
 from pie_h2.design.search import Search
@@ -70,7 +71,7 @@ def design(problem: Problem, part: str, settings: Settings, progress: Progress |
     """One design. If it fails, the result says why."""
     prover = Prover(settings)
     try:
-        diagnosis.require_well_posed(problem)
+        require_well_posed(problem)
         if settings.norm == "h2":
             diagnosis.require_no_feedthrough(problem)
         for estimator in SIDES[part]:

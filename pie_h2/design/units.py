@@ -28,13 +28,15 @@ def response_units(loop: GPDE, norm: str, transposed: bool) -> Scaling:
     model = discretize(first.apply(loop), MODES[0])
     finite = system(model).T if transposed else system(model)
     slowdown = float(np.sqrt(np.abs(np.linalg.eigvals(model.A)).min())) or 1.0
-    response = gramian if norm == "h2" else _peak_response
+    response = gramian if norm == "h2" else _sine_response
     driven = _energies(model, response(finite))
     smooth = np.eye(len(model.A))[:, : model.layout.ode + 2 * len(model.layout.orders)]
     background = _energies(model, response(finite._replace(B=smooth)))
     energies = driven / (driven.sum() or 1.0) + BACKGROUND * background / (background.sum() or 1.0)
     sizes = np.sqrt(np.where(energies > 0, energies, 1.0) * (driven.sum() or 1.0))
-    size = max(NORMS[norm](finite), np.sqrt(BACKGROUND**2 * np.sum(sizes**2)))
+    size, total = NORMS[norm](finite), float(np.linalg.norm(sizes))
+    if size < BACKGROUND * total:
+        size = np.sqrt(BACKGROUND) * total  # The norm is zero, which no unit makes 1.
 
     # In the slower time an impulse is larger, by the same factor in the energies and in the H2 norm.
     impulse = np.sqrt(slowdown) if norm == "h2" else 1.0
@@ -45,13 +47,11 @@ def response_units(loop: GPDE, norm: str, transposed: bool) -> Scaling:
     return replace(first, states=first.states * sizes, z=first.z * size)
 
 
-def _peak_response(finite: System) -> Array:
-    """What a Gramian is to impulses, for sine waves: at the slow frequency with the largest response."""
+def _sine_response(finite: System) -> Array:
+    """What a Gramian is to impulses, for a constant input and for sines at the slowest modes."""
     A, B = finite[:2]
-    frequencies = np.r_[0.0, np.unique(np.abs(np.linalg.eigvals(A).imag))[1:RESONANCES]]
-    shapes = max(
-        (np.linalg.lstsq(1j * f * np.eye(len(A)) - A, B)[0] for f in frequencies), key=np.linalg.norm
-    )
+    frequencies = np.r_[0.0, np.unique(np.abs(np.linalg.eigvals(A)))[:RESONANCES]]
+    shapes = np.hstack([np.linalg.lstsq(1j * f * np.eye(len(A)) - A, B)[0] for f in frequencies])
     return (shapes @ shapes.conj().T).real
 
 

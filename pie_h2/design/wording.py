@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pie_h2.design.outcome import Step
 from pie_h2.lpi.cone import Face
 
-ESTIMATED = "no certificate: {}. The figure is the spectral model's alone"
+ESTIMATED = "{}. The figure is the spectral model's alone"
 
 UNBOUNDED = {
     "h2": "the H2 norm appears to be infinite: it keeps growing as the model is refined. An impulse in w "

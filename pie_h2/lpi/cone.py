@@ -85,25 +85,27 @@ def poincare(signal: int, count: int, coordinates: Coordinates) -> Piece:
 
 
 def remainder_bound(signal: int, count: int, signals: Signals, coordinates: Coordinates) -> Piece:
-    """A tail of a Volterra integral h is small beside the tails of what it integrates.
+    """A tail of a remainder is small beside the tails of its sources.
 
-    Low moments of the integrand give a polynomial, which has no tail. For the rest, Poincare's inequality
-    bounds the tail by h_s, a multiplier plus an integral, whose norm the coefficients bound.
+    Their low moments give a polynomial, which has no tail. On the rest, the multiplier is bounded by its
+    coefficients, and Poincare's inequality bounds the tail of the integral by its derivative in s.
     """
-    kernel = signals.remainders[signal - len(signals.levels)]
-    diagonal = legendre.diagonal(kernel)
-    slopes = np.abs(diagonal) @ legendre.norms(diagonal.shape[-1])
-    slopes += np.linalg.norm(legendre.derivative(kernel.swapaxes(1, 2)), axis=(1, 2))
-    gain = np.sum(slopes**2) / (4 * count * (count + 1))
+    remainder = signals.remainders[signal - len(signals.levels)]
+    slopes = _peak(legendre.diagonal(remainder.kernel))
+    slopes += np.linalg.norm(legendre.derivative(remainder.kernel.swapaxes(1, 2)), axis=(1, 2))
+    gain = np.sum((_peak(remainder.multiplier) + slopes / np.sqrt(4 * count * (count + 1))) ** 2)
     own = tail(signal, count, signals, coordinates).form
     local, finite = {pair: -poly for pair, poly in own.local.items()}, -own.finite
-    for state in np.flatnonzero(slopes):
-        source = tail(
-            signals.lowest[state], max(count - sum(kernel.shape[1:]) + 1, 0), signals, coordinates
-        ).form
+    for level in remainder.sources.tolist():
+        source = tail(level, max(count - remainder.degree, 0), signals, coordinates).form
         local.update({pair: gain * poly for pair, poly in source.local.items()})
         finite = finite + gain * source.finite
     return Piece(1, Form(local, finite))
+
+
+def _peak(polys: Array) -> Array:
+    """A bound on the largest value on [0, 1]."""
+    return np.abs(polys) @ legendre.norms(polys.shape[-1])
 
 
 def _zeros(signal: int, signals: Signals, face: Face) -> tuple[int, int]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pie_h2.lpi.signals import Rows, Signals
+from pie_h2.lpi.signals import Remainder, Rows, Signals
 from pie_h2.operators import legendre
 from pie_h2.operators.elimination import eliminate
 from pie_h2.operators.legendre import Array
@@ -53,9 +53,9 @@ class Coordinates:
 def counts(signals: Signals, bases: Sequence[int], degrees: np.ndarray) -> list[int]:
     """How many moments at each base level give those of each signal up to ``degrees`` (-1 for none)."""
     needed = degrees[: len(signals.levels)].copy()
-    for kernel, degree in zip(signals.remainders, degrees[len(signals.levels) :], strict=True):
-        reach = np.where(kernel.any(axis=(1, 2)) & (degree >= 0), degree + sum(kernel.shape[1:]) - 1, -1)
-        needed[signals.lowest] = np.maximum(needed[signals.lowest], reach)
+    for remainder, degree in zip(signals.remainders, degrees[len(signals.levels) :], strict=True):
+        if degree >= 0:
+            needed[remainder.sources] = np.maximum(needed[remainder.sources], degree + remainder.degree)
     result = [1 + max(base + depth, -base) for base, depth in zip(bases, signals.depths, strict=True)]
     for (state, level), degree in zip(signals.levels, needed, strict=True):
         result[state] = max(result[state], 1 + int(degree) + bases[state] - level)
@@ -92,14 +92,14 @@ def _excess(signals: Signals, bases: Sequence[int], trace: int) -> int:
 
 
 def _unconstrained(signals: Signals, bases: Sequence[int], sizes: Sequence[int], length: int) -> Coordinates:
-    length += max((sum(kernel.shape[1:]) for kernel in signals.remainders), default=0)
+    length += max((remainder.degree for remainder in signals.remainders), default=0)
     tables = _Tables(signals, sum(sizes), length)
     for state, (base, size) in enumerate(zip(bases, sizes, strict=True)):
         start = signals.index[Jet(state, base)]
         tables.integrate(start, tables.base(start, size))
         tables.differentiate(start)
-    for index, kernel in enumerate(signals.remainders, start=len(signals.levels)):
-        tables.remainder(index, kernel)
+    for index, remainder in enumerate(signals.remainders, start=len(signals.levels)):
+        tables.remainder(index, remainder)
     used = len(tables.labels)
     finite = np.eye(tables.arguments, used)
     return Coordinates(finite, tables.traces[..., :used], tables.moments[..., :used], np.array(tables.labels))
@@ -161,9 +161,11 @@ class _Tables:
                 values = (2 * end - 1) * legendre.at_end(tests, end)
                 self.moments[index + 1] += np.outer(values, self.traces[index, end])
 
-    def remainder(self, index: int, kernel: Array) -> None:
-        """The moments of a Volterra integral are moments of what it integrates."""
-        integral = PIOperator.of(Space(0, 1), Space(0, len(kernel)), R1=kernel[None])
+    def remainder(self, index: int, remainder: Remainder) -> None:
+        """Its moments are moments of its sources."""
+        sources = remainder.sources
+        multiplier, kernel = (part[None, sources] for part in remainder)
+        operator = PIOperator.of(Space(0, 1), Space(0, len(sources)), R0=multiplier, R1=kernel)
         tests = PIOperator.of(Space(0, 1), Space(self.length), Q2=np.eye(self.length)[None])
-        pulled = legendre.resize((integral.H @ tests).Q2, self.length)
-        self.moments[index] = np.tensordot(pulled, self.moments[self.signals.lowest], ([0, 2], [0, 1]))
+        pulled = legendre.resize((operator.H @ tests).Q2, self.length)
+        self.moments[index] = np.tensordot(pulled, self.moments[sources], ([0, 2], [0, 1]))

@@ -7,6 +7,8 @@ hold at zero. Dropping a feature only shrinks the cone, so a mistake here can lo
 
 from __future__ import annotations
 
+import math
+import time
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -42,10 +44,14 @@ class NoInterior(NoCertificate):
         )
 
 
-def reduce(program: Program, faces: Sequence[Face] | None = None) -> tuple[SDP, tuple[Face, ...]]:
+def reduce(
+    program: Program, faces: Sequence[Face] | None = None, deadline: float = math.inf
+) -> tuple[SDP, tuple[Face, ...]]:
     """The program on the smallest faces that can be found, starting from the given or the widest ones."""
     current = tuple(replace(face, blind=()) for face in faces or (s.widest_face() for s in program.slacks))
     while True:
+        if time.monotonic() > deadline:
+            raise NoCertificate("the time limit ran out")
         for slack, face in zip(program.slacks, current, strict=True):
             if any(base < -depth for base, depth in zip(face.bases, slack.signals.depths, strict=True)):
                 raise NoInterior

@@ -8,9 +8,10 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
+from pie_h2.errors import NoCertificate
 from pie_h2.lpi.cone import Face
 from pie_h2.lpi.expression import ONE, Expression, Inequality, Integers, Linear, Term, as_functions
-from pie_h2.lpi.sdp import SDP, Block, widen
+from pie_h2.lpi.sdp import MAX_MEMORY, SDP, Block, memory, widen
 from pie_h2.lpi.slack import Constraints, Slack
 from pie_h2.operators.legendre import Array
 from pie_h2.operators.pi import PIOperator, Space
@@ -100,7 +101,7 @@ class Program:
             conditions = PIOperator.of(Space(0), source)
         else:
             layout, conditions = on.layout, on.conditions
-        self.slacks.append(Slack(inequality, layout, conditions, self.basis.depths))
+        self.slacks.append(Slack(inequality, layout, conditions, self.basis.depths, self.basis.kernel))
 
     def require_zero(self, vector: Linear) -> None:
         self.equalities.append(vector)
@@ -110,6 +111,12 @@ class Program:
 
     def compile(self, faces: Sequence[Face]) -> tuple[SDP, list[Constraints]]:
         """The SDP with each slack on its face, and each slack's part in it."""
+        sizes = [slack.sizes(face) for slack, face in zip(self.slacks, faces, strict=True)]
+        local = sum(order * (order + 1) // 2 for _, *orders in sizes for order in orders)
+        if (
+            needed := memory(self.count + local, (order for orders in sizes for order in orders))
+        ) > MAX_MEMORY:
+            raise NoCertificate(f"the SDP would need about {needed / 2**30:.0f} GB of memory")
         parts, width = [], self.count
         for slack, face in zip(self.slacks, faces, strict=True):
             parts.append(slack.constraints(face, width))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from math import isqrt
@@ -17,6 +18,17 @@ RANK = 1e-11
 
 IDLE = 3e-9
 """A direction that changes the Gram matrices by less than this is left out of the search."""
+
+MAX_MEMORY = 12 * 2**30
+"""The largest SDP that is built, in bytes."""
+
+BYTES_PER_ENTRY = 70
+"""Peak memory for each variable and each entry of a Gram matrix, as measured: PICOS keeps several copies."""
+
+
+def memory(variables: int, orders: Iterable[int]) -> int:
+    """The peak memory of solving an SDP with Gram matrices of these orders."""
+    return BYTES_PER_ENTRY * variables * sum(order**2 for order in orders)
 
 
 def pack(matrices: Array) -> Array:

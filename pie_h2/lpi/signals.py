@@ -1,14 +1,15 @@
 """PI operators integrated by parts, down to local terms and terms of finite rank.
 
-A *signal* is a function that the argument determines: a derivative of a PDE state (level 0 is the state,
-and a negative level is an integral from 0), or a Volterra integral that no level expresses, called a
-*remainder*.
+A *signal* is a function that the argument determines. Most are *levels* of a PDE state: level 0 is the state,
+higher ones are its derivatives and lower ones its integrals from 0. A *remainder* is what is left over: a
+Volterra integral that no level expresses, or the small part of high degree of a smooth coefficient.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,9 @@ from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
 from pie_h2.operators.pi import PIOperator
 from pie_h2.problem.gpde import Jet, Layout
+
+COARSE = 3
+"""Where a coefficient has more than twice this degree, what lies above this degree goes into a remainder."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +47,22 @@ class Rows:
         return max(last_used(part, 1) for part in parts) + 1
 
 
+class Remainder(NamedTuple):
+    """The signal that sums ``multiplier(s) f(s) + int_0^s kernel(s, theta) f(theta)`` over the levels f."""
+
+    multiplier: Array
+    kernel: Array
+
+    @property
+    def sources(self) -> np.ndarray:
+        return np.flatnonzero(self.multiplier.any(axis=1) | self.kernel.any(axis=(1, 2)))
+
+    @property
+    def degree(self) -> int:
+        """By how much it can raise the degree of a polynomial."""
+        return max(self.multiplier.shape[1], sum(self.kernel.shape[1:])) - 1
+
+
 class Signals:
     """The signals of one inequality. ``depths`` says how many integrals of each state are levels."""
 
@@ -53,8 +73,7 @@ class Signals:
         ]
         self.index = {jet: index for index, jet in enumerate(self.levels)}
         self.lowest = [self.index[Jet(j, -depth)] for j, depth in enumerate(depths)]
-        self.remainders: list[Array] = []
-        """Kernels [state, s, theta] on the lowest levels."""
+        self.remainders: list[Remainder] = []
 
     def __len__(self) -> int:
         return len(self.levels) + len(self.remainders)
@@ -66,51 +85,62 @@ class Signals:
 
     def lower(self, operator: PIOperator) -> Rows:
         """The function rows of an operator on the layout's argument, in terms of signals."""
-        layout, count = self.layout, operator.range.functions
-        jets = [self.index[jet] for jet in layout.jets]
-        size = max(
-            operator.R0.shape[-1], operator.Q2.shape[-1], sum(operator.R1.shape[2:]) + operator.R2.shape[-1]
-        )
-        Q2 = legendre.resize(operator.Q2, size).swapaxes(1, 2)
-        local, traces = (
-            np.zeros((count, size, len(self.levels))),
-            np.zeros((count, size, len(self.levels), 2)),
-        )
-        local[..., jets] = legendre.resize(operator.R0, size).swapaxes(1, 2)
+        layout = self.layout
+        size = max(operator.R0.shape[-1], operator.Q2.shape[-1], sum(operator.volterra.shape[2:]))
+        Q2 = legendre.resize(operator.Q2, size)
+        local = self._on_levels(legendre.resize(operator.R0, size))
+        volterra = self._on_levels(legendre.trim(_clean(operator.volterra), 2))
+        traces = np.zeros((len(local), len(self.levels), 2, size))
         for column, (end, state, order) in zip(layout.column["e"], layout.traces, strict=True):
-            traces[..., self.index[Jet(state, order)], end] = Q2[..., column]
-        moments = np.zeros((count, operator.R2.shape[2], len(self.levels), operator.R2.shape[3]))
-        moments[:, :, jets] = operator.R2.swapaxes(1, 2)
+            traces[:, self.index[Jet(state, order)], end] = Q2[:, column]
 
-        given = legendre.trim(_clean(operator.volterra), 2)
-        volterra = np.zeros((count, len(self.levels), *given.shape[2:]))
-        volterra[:, jets] = given
+        rough, left = self._take_fine_parts(local, volterra)
         for index in reversed(range(len(self.levels))):
             kernel = volterra[:, index]
-            if index not in self.lowest and kernel.any():
-                scale = np.abs(kernel).max(axis=(1, 2))[:, None]
-                local[..., index - 1] += legendre.resize(
-                    legendre.chop(legendre.diagonal(kernel), scale), size
+            if index in self.lowest:
+                left[:, index] += kernel
+            elif kernel.any():
+                on_diagonal = legendre.chop(
+                    legendre.diagonal(kernel), np.abs(kernel).max(axis=(1, 2))[:, None]
                 )
-                traces[..., index - 1, 0] -= legendre.resize(legendre.at_end(kernel, 0), size)
+                local[:, index - 1] += legendre.resize(on_diagonal, size)
+                traces[:, index - 1, 0] -= legendre.resize(legendre.at_end(kernel, 0), size)
                 volterra[:, index - 1] -= legendre.resize(legendre.derivative(kernel), kernel.shape[-1])
-        left = {
-            row: self._remainder(kernel)
-            for row, kernel in enumerate(volterra[:, self.lowest])
-            if kernel.any()
-        }
-        local = legendre.resize(local, size, len(self))
-        for row, signal in left.items():
-            local[row, 0, signal] = 1
-        local = local[:, : last_used(local, 1) + 1 or 1]
-        return Rows(local, Q2[..., : layout.column["e"].start], traces, moments)
 
-    def _remainder(self, kernel: Array) -> int:
-        kernel = legendre.trim(kernel, 2)
+        named = {
+            row: self._name(*rest)
+            for row, rest in enumerate(zip(rough, left, strict=True))
+            if any(map(np.any, rest))
+        }
+        local = legendre.resize(legendre.trim(local).swapaxes(1, 2), len(self)).copy()
+        for row, signal in named.items():
+            local[row, 0, signal] = 1
+        finite = Q2[:, : layout.column["e"].start].swapaxes(1, 2)
+        return Rows(local, finite, np.moveaxis(traces, 3, 1), self._on_levels(operator.R2).swapaxes(1, 2))
+
+    def _on_levels(self, part: Array) -> Array:
+        """A part of an operator, with its columns moved from the jets to the levels."""
+        moved = np.zeros((len(part), len(self.levels), *part.shape[2:]))
+        moved[:, [self.index[jet] for jet in self.layout.jets]] = part
+        return moved
+
+    def _take_fine_parts(self, local: Array, volterra: Array) -> tuple[Array, Array]:
+        """Remove the high degrees of the terms with no derivative, if there are many, and return them."""
+        states = [self.index[Jet(state, 0)] for state in self.layout.states]
+        taken = np.zeros_like(local), np.zeros_like(volterra)
+        for part, fine in zip((local, volterra), taken, strict=True):
+            degrees = np.indices(part.shape[2:]).max(axis=0)
+            if part[:, states][..., degrees > 2 * COARSE].any():
+                fine[:, states] = part[:, states] * (degrees > COARSE)
+                part -= fine
+        return taken
+
+    def _name(self, multiplier: Array, kernel: Array) -> int:
+        new = Remainder(legendre.trim(multiplier), legendre.trim(kernel, 2))
         for index, known in enumerate(self.remainders):
-            if np.array_equal(known, kernel):
+            if all(map(np.array_equal, known, new)):
                 return len(self.levels) + index
-        self.remainders.append(kernel)
+        self.remainders.append(new)
         return len(self) - 1
 
 

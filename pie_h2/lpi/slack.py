@@ -41,8 +41,15 @@ class Slack:
     """An inequality on the arguments of a layout that meet some conditions."""
 
     def __init__(
-        self, inequality: Inequality, layout: Layout, conditions: PIOperator, depths: tuple[int, ...]
-    ):
+        self,
+        inequality: Inequality,
+        layout: Layout,
+        conditions: PIOperator,
+        depths: tuple[int, ...],
+        degree: int,
+    ) -> None:
+        self.degree = degree
+        """That of the variables' kernels, which is about where tails should begin."""
         self.signals = signals = Signals(layout, depths)
         self.terms = [term for term in inequality.slack.terms if len(term.entries)]
         operators = {id(side): side for term in self.terms for side in (term.left, term.right)}
@@ -71,10 +78,18 @@ class Slack:
         orders = self.signals.layout.orders
         return Face(tuple(order // 2 for order in orders), ((0, 0),) * len(orders))
 
+    def sizes(self, face: Face) -> list[int]:
+        """Bounds on the orders of the finite Gram matrix and then of the local ones."""
+        clusters = self._clusters(face)
+        finite = (
+            sum(counts(self.signals, face.bases, self._reach(clusters))) + self.signals.layout.source.finite
+        )
+        return [finite, *(len(c.members) * (c.multiplier + extra) for c in clusters for extra in (0, 1))]
+
     def constraints(self, face: Face, variables: int) -> Constraints:
         """Match the slack to the cone of this face, whose Gram entries become further variables."""
         signals, clusters = self.signals, self._clusters(face)
-        reach = self._reach(face, clusters)
+        reach = self._reach(clusters)
         sizes = counts(signals, face.bases, reach)
         basis = coordinates(signals, face.bases, reach, self.conditions)
         pieces = list(self._pieces(face, clusters, sizes, basis))
@@ -128,11 +143,11 @@ class Slack:
                 (sum((order + 1) // 2 for order in face.zeros[state]) for state in real), default=0
             )
             multiplier = max((int(self.local[among][:, among].max()) + 1) // 2, vanishing + 1)
-            tail = max(max((sizes[state] for state in real), default=0) - multiplier, 1)
+            tail = max(min(max((sizes[state] for state in real), default=0) - multiplier, self.degree + 2), 1)
             clusters.append(Cluster(tuple(members), multiplier, tail))
         return clusters
 
-    def _reach(self, face: Face, clusters: list[Cluster]) -> np.ndarray:
+    def _reach(self, clusters: list[Cluster]) -> np.ndarray:
         reach = self.read.copy()
         for cluster in clusters:
             members = list(cluster.members)

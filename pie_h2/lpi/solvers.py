@@ -19,6 +19,9 @@ from pie_h2.operators.legendre import Array
 
 FREE_SOLVER = "cvxopt"
 
+TIGHTEST = 1e-9
+"""PICOS hands the feasibility tolerance to MOSEK's ``basis_tol_x`` too, which may not be smaller."""
+
 MAX_ITERATIONS = 50
 """A solvable problem takes 10 to 40. PICOS's own default for CVXOPT is a million."""
 
@@ -91,6 +94,7 @@ def solve(lmi: LMI, solver: str, accuracy: float, deadline: float) -> tuple[Arra
     for offset, matrix in square:
         problem.add_constraint(affine(unpack(offset), unpack(matrix.T).reshape(len(lmi.cost), -1).T) >> 0)
 
+    accuracy = max(accuracy, TIGHTEST)
     options: dict[str, Any] = dict.fromkeys(("rel_ipm_opt_tol", "abs_ipm_opt_tol"), accuracy)
     options |= dict.fromkeys(("rel_prim_fsb_tol", "rel_dual_fsb_tol"), accuracy)
     if solver == "cvxopt":
@@ -107,7 +111,11 @@ def solve(lmi: LMI, solver: str, accuracy: float, deadline: float) -> tuple[Arra
                 apply_solution=False,
                 **options,
             )
-    except (ArithmeticError, ValueError, picos.SolutionFailure) as error:
+    except MemoryError:
+        raise NoCertificate(f"{solver} ran out of memory") from None
+    except (
+        Exception
+    ) as error:  # Each solver has errors of its own, MOSEK's for a licence that was taken away.
         raise NoCertificate(f"{solver} stopped: {error}") from None
     point = solution.primals.get(y)
     if point is None or solution.problemStatus in ("infeasible", "unbounded"):

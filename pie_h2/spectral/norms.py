@@ -31,6 +31,9 @@ ON_AXIS = 1e-10
 FAST = 100.0
 """This many times the plant's own rate."""
 
+NOTHING = 1e-7
+"""A scaled norm below this is the rounding error of a norm that is zero."""
+
 UNSETTLED = 1e-2
 """A norm that still changes by this share on the finest model is taken to grow without bound."""
 
@@ -111,7 +114,7 @@ def _refine(loop: GPDE, measure: Callable[[System, float], float]) -> Estimate:
         if len(not_decaying(converged)):
             return Estimate(math.inf, 0.0)
         value = measure(system(model), float(np.abs(converged).max(initial=1.0)))
-        change = abs(value - previous) / (value or 1.0)
+        change = abs(value - previous) / max(value, NOTHING) if value > NOTHING or previous > NOTHING else 0.0
         # On stiff models rounding takes over in the end, and the changes grow again.
         if change > 10 * best.change:
             break
