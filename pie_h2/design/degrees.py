@@ -5,6 +5,8 @@ from __future__ import annotations
 import time
 from collections.abc import Iterator
 
+import numpy as np
+
 from pie_h2.errors import InputError
 from pie_h2.lpi import sdp
 from pie_h2.lpi.program import Basis
