@@ -79,7 +79,7 @@ def command(paths: tuple[str, ...], overrides: dict[str, str], **flags: Any) -> 
     found = sources.read(paths, overrides, partial(_choices, overrides=overrides, flags=flags))
     flags |= _options_of_lone_file(found, overrides)
     baseline = _baseline(flags)
-    folder = Folder(os.path.expanduser(flags["out_dir"]))
+    folder = Folder(flags["out_dir"])
     outputs = _outputs(found, flags)
     with batch_display.progress(runner.count(found)) as notify:
         rows = runner.Batch(folder, baseline, flags["force"], notify).run(found, _solver(found, flags))
@@ -124,7 +124,7 @@ def _baseline(flags: Mapping[str, Any]) -> Baseline | None:
 
     if flags["baseline"] is None:
         return None
-    earlier, out_dir = (os.path.expanduser(flags[name]) for name in ("baseline", "out_dir"))
+    earlier, out_dir = flags["baseline"], flags["out_dir"]
     if os.path.isdir(earlier) and os.path.isdir(out_dir) and os.path.samefile(earlier, out_dir):
         raise InputError("the results would overwrite the baseline", "Give another --out-dir.", earlier)
     return Baseline(earlier, flags["rtol"], flags["atol"])
@@ -132,8 +132,7 @@ def _baseline(flags: Mapping[str, Any]) -> Baseline | None:
 
 def _outputs(found: Sequence[Source], flags: Mapping[str, Any]) -> dict[str, str]:
     """The summaries to write, each found writable before any work is done."""
-    kinds = [kind for kind in ("csv", "junit", "plot") if flags[kind] is not None]
-    outputs = {kind: os.path.expanduser(flags[kind]) for kind in kinds}
+    outputs = {kind: flags[kind] for kind in ("csv", "junit", "plot") if flags[kind] is not None}
     if len(set(map(os.path.realpath, outputs.values()))) < len(outputs):
         raise InputError("--csv, --junit and --plot cannot share a file", "Give each its own.")
     if "plot" in outputs and not (flags["sweep"] or any(source.sweeps for source in found)):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -18,7 +19,15 @@ if TYPE_CHECKING:
 
 Function = Callable[..., Any]
 
-PATH = click.Path(readable=False)
+
+class _Path(click.Path):
+    """No shell expands a ~ in a file's ``options``, or after an equals sign."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return super().convert(os.path.expanduser(value), param, ctx)
+
+
+PATH = _Path(readable=False)
 """Completes as a file name. Whoever opens the file explains what is wrong with it."""
 
 _SWITCHES = {

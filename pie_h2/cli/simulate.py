@@ -82,9 +82,7 @@ def _text(simulation: Simulation) -> tuple[str, str]:
     columns = [_column(run, simulation) for run in simulation.runs.values()]
     rows = [[name, *(column[name] for column in columns)] for name in columns[0]]
     header = ["", *(TITLES[name] for name in simulation.runs)]
-    figures = (
-        table(header, [row for row in rows if set(row[1:]) != {"-"}]) if simulation.problem.names.z else ""
-    )
+    figures = table(header, [row for row in rows if set(row[1:]) != {"-"}])
     return f"{simulation.problem.name}: {', then '.join(simulation.experiments)}", figures
 
 
@@ -94,7 +92,7 @@ def _column(run: Run, simulation: Simulation) -> dict[str, str]:
     return {
         "simulated to t": rounded(run.t[-1]),
         "norm of w to then": _norm(response.w_norm if simulation.disturbances else None),
-        "norm of z to then": _norm(response.z_norm),
+        "norm of z to then": _norm(response.z_norm if simulation.problem.names.z else None),
         "norm of z, all time": _norm(None if simulation.impulses else run.z_norm_total),
         "impulse norm of z, all time": _norm(run.impulse_norm),
         f"achieved ({kind})": _norm(bound.achieved if bound else None),

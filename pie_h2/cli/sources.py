@@ -11,12 +11,11 @@ from typing import TYPE_CHECKING
 from pie_h2 import api
 from pie_h2.cli import common
 from pie_h2.errors import InputError
+from pie_h2.problem.encoding import HDF5_SIGNATURE
 
 if TYPE_CHECKING:
     from pie_h2.problem.model import Problem
     from pie_h2.results.record import Result
-
-SIGNATURE = b"\x89HDF"
 
 
 def load(path: str, overrides: Mapping[str, str]) -> tuple[Problem | Result, Problem]:
@@ -46,5 +45,5 @@ def _is_hdf5(path: str) -> bool:
     # Reading from a pipe would use up its first bytes.
     if os.path.isfile(path):
         with suppress(OSError), open(path, "rb") as stream:
-            return stream.read(len(SIGNATURE)) == SIGNATURE
+            return stream.read(len(HDF5_SIGNATURE)) == HDF5_SIGNATURE
     return False

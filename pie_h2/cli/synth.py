@@ -26,7 +26,7 @@ def command(file: str, output: str | None, overrides: dict[str, str], **flags: A
     """
     problem = common.load(file, overrides)
     output = common.option(problem, "output")
-    output = f"{files.safe_stem(problem.name)}.h5" if output is None else os.path.expanduser(output)
+    output = f"{files.safe_stem(problem.name)}.h5" if output is None else output
     if output != os.devnull:
         files.check_writable(output, file)
     with common.terminal().progress() as progress:

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import codecs
+import os
 import re
 from pathlib import Path
 
 from pie_h2.errors import InputError
 from pie_h2.problem import limits
+
+SUFFIXES = (".yaml", ".yml")
+HDF5_SIGNATURE = b"\x89HDF"
 
 # UTF-32 comes first: its little-endian mark starts with that of UTF-16.
 _MARKS = {
@@ -33,7 +37,12 @@ def read(path: Path) -> str:
             data = stream.read(limits.MAX_BYTES + 1)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
-        raise InputError(f"cannot read the file: {reason}", "Give the path of a problem file.") from None
+        near = [whole for suffix in SUFFIXES if os.path.isfile(whole := f"{path}{suffix}")]
+        remedy = f"Did you mean {near[0]}?" if near else "Give the path of a problem file."
+        raise InputError(f"cannot read the file: {reason}", remedy) from None
+    if data.startswith(HDF5_SIGNATURE):
+        remedy = "Give the YAML file. A result is for show, verify, simulate and export."
+        raise InputError("this is an HDF5 file, not a problem file", remedy)
     limits.require(len(data), limits.MAX_BYTES, "the size of the file in bytes", "Is this a problem file?")
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None) or _unmarked(data)
     try:

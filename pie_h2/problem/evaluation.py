@@ -26,6 +26,7 @@ _HINTS = {
     "theta": "It exists only inside int(f, lo, hi), and in A_1 and A_2. In int(f) the variable is s.",
     "s": "A constant is needed here.",
     "e": "For the exponential write exp(...).",
+    "diff": "Write derivatives as x_t, x_s and x_ss.",
     "nan": "Give a finite number.",
     "inf": "Give a finite number.",
 }
@@ -111,9 +112,17 @@ class Scope:
         for name, kind in self.variables.items():
             known += [f"{name}_{letters}" for letters in (("t", "s", "ss") if kind is Kind.LOCAL else "t")]
         declare = "Declare it as a parameter, a state or an input, and write products with *."
-        return InputError(
-            f"unknown {what} {quote(word)}", _HINTS.get(word) or suggestion(word, known, declare)
-        )
+        remedy = _HINTS.get(word) or self._notation(word) or suggestion(word, known, declare)
+        return InputError(f"unknown {what} {quote(word)}", remedy)
+
+    def _notation(self, word: str) -> str | None:
+        """The remedy for a habit from paper, such as dx/dt, T_xx, or sw for a product."""
+        names = {*self.variables, *self.values, *self.coordinates}
+        state = word.removeprefix("d") if "_" not in word else word.rpartition("_")[0]
+        if state in self.variables:
+            return f"Position is s and time is t: write derivatives as {state}_t, {state}_s and {state}_ss."
+        factors = ((word[:cut], word[cut:]) for cut in range(1, len(word)))
+        return next((f"For a product write {a}*{b}." for a, b in factors if a in names and b in names), None)
 
     def _product(self, tree: Tree) -> Form:
         result = self.form(tree.arguments[0])

@@ -11,6 +11,9 @@ from pie_h2.errors import InputError
 DECIMAL_COMMA = "Write decimals with a point (0.5), not a comma."
 _QUOTED = 60
 _LISTED = 24
+_MISSPELT = 0.8
+"""Words this alike are one word. Below it, a known word with which the other starts is the better guess."""
+_SHORTEST_STEM = 3
 
 
 @contextmanager
@@ -36,9 +39,17 @@ def suggestion(word: str, known: Iterable[str], otherwise: str | None = None) ->
 
     >>> suggestion("Bondary", ["boundary", "domain"])
     "Did you mean 'boundary'?"
+    >>> suggestion("tolerance", ["disturbance", "tol"])
+    "Did you mean 'tol'?"
     """
     words = list(known)
     folded = {name.casefold(): name for name in reversed(words)}
-    if nearest := difflib.get_close_matches(word[:_QUOTED].casefold(), folded, n=1):
+    word = word[:_QUOTED].casefold()
+    nearest = (
+        difflib.get_close_matches(word, folded, n=1, cutoff=_MISSPELT)
+        or [name for name in folded if len(name) >= _SHORTEST_STEM and word.startswith(name)]
+        or difflib.get_close_matches(word, folded, n=1)
+    )
+    if nearest:
         return f"Did you mean {folded[nearest[0]]!r}?"
     return otherwise or f"Choose from {', '.join(words[:_LISTED])}{', ...' * (len(words) > _LISTED)}."

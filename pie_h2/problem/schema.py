@@ -193,6 +193,11 @@ _SHAPES = {
     "model_type": "must be a mapping of keys to values",
     "float_type": "must be a number",
 }
+_LAYOUTS = {
+    "parameters": "Write each as `name: value`, indented, with no dash before it.",
+    **dict.fromkeys(("equations", "boundary"), "Write each after a dash, with = and no colon."),
+    **dict.fromkeys(("regulated", "measured"), "Write each after a dash, with no colon: `tip = x(1)`."),
+}
 
 
 def _keys(path: Path) -> list[str]:
@@ -238,10 +243,8 @@ def _explained(fault: Mapping[str, Any]) -> tuple[str, str]:
         return f"{place} has no value", "Give it one, or remove it."
     subject = f"an entry of {place}" if isinstance(path[-1], int) else place
     if fault["type"] in _SHAPES:
-        return (
-            f"{subject} {_SHAPES[fault['type']]}",
-            "Check its indentation, its brackets and any colon in it.",
-        )
+        remedy = _LAYOUTS.get(place, "Check its indentation, its brackets and any colon in it.")
+        return f"{subject} {_SHAPES[fault['type']]}", remedy
     return f"{subject} cannot be {quote(str(fault['input']))}", f"{fault['msg']}."
 
 

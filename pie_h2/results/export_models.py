@@ -106,7 +106,7 @@ class Models:
         for modes in resolutions(self.gpde.layout):
             now = np.ravel(figure(modes))
             if not np.isfinite(now).all():
-                # The fastest modes of a model of transport are false, and gains may tip them over.
+                # The fastest modes of an undamped wave or beam are false, and gains may tip them over.
                 if math.isfinite(chosen[1]) or modes >= MODES[3]:
                     break
                 continue

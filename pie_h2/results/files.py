@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pie_h2.errors import InputError
+from pie_h2.problem.encoding import SUFFIXES
 
 StrPath = str | os.PathLike[str]
 
@@ -31,11 +32,14 @@ def safe_stem(name: str) -> str:
 
 
 def check_writable(path: StrPath, *sources: StrPath | None) -> None:
-    """Raise InputError unless ``path`` can be written now and is none of the files ``sources``."""
+    """Raise InputError unless ``path`` can be written now, and is no problem file and none of ``sources``."""
     with _explained(path):
         target = _target(path)
         if target.exists() and any(os.path.exists(s) and target.samefile(s) for s in sources if s):
             raise InputError("the output would overwrite the input", "Choose another path.", os.fspath(path))
+        if target.exists() and target.suffix.lower() in SUFFIXES:
+            remedy = "Choose another path."
+            raise InputError("the output would overwrite a problem file", remedy, os.fspath(path))
         with _temporary(target) as probe:
             probe.write_bytes(bytes(PROBE_BYTES))
 

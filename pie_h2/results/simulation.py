@@ -186,17 +186,21 @@ def _twice(given: Stimulus | None) -> Stimulus | None:
     return given and replace(given, v=np.tile(given.v, 2), x=np.vstack([given.x, given.x]))
 
 
+def _watched(systems: Mapping[str, GPDE]) -> list[str]:
+    """The runs that should end within the horizon. Beside a design, the open loop is only for contrast."""
+    return [name for name in systems if name != "open_loop"] or list(systems)
+
+
 def _horizon(
     problem: Problem,
     horizon: float | None,
     systems: Mapping[str, GPDE],
     stimuli: Mapping[str, Stimulus | None],
 ) -> float:
-    """The horizon given, else that of the slowest designed loop, else that of the open loop."""
+    """The horizon given, else that of the slowest run that is watched."""
     horizon = problem.simulation.get("horizon") if horizon is None else horizon
     if horizon is None:
-        watched = [name for name in systems if name != "open_loop"] or systems
-        return rounded(max(duration(systems[name], stimuli[name]) for name in watched) or 1.0)
+        return rounded(max(duration(systems[name], stimuli[name]) for name in _watched(systems)) or 1.0)
     if not HORIZONS[0] <= horizon <= HORIZONS[1]:
         raise InputError(
             f"the horizon cannot be {horizon:g}", "Give a time from {:g} to {:g}.".format(*HORIZONS)
@@ -227,15 +231,15 @@ def _notes(simulation: Simulation, systems: Mapping[str, GPDE]) -> Iterator[str]
     if any(feedthrough(loop).any() for loop in systems.values()):
         yield "A disturbance reaches z directly. The figures for an impulse leave out that infinite energy."
     for name, run in simulation.runs.items():
-        yield from _cautions(run, TITLES[name], simulation.horizon)
+        yield from _cautions(run, TITLES[name], simulation.horizon, name in _watched(systems))
 
 
-def _cautions(run: Run, title: str, horizon: float) -> Iterator[str]:
+def _cautions(run: Run, title: str, horizon: float, watched: bool) -> Iterator[str]:
     response = run.response
     total = run.z_norm_total or math.inf
     if run.t[-1] < horizon:
         yield f"The {title} is unstable and was stopped at t = {run.t[-1]:g}, before it could overflow."
-    if math.isfinite(total) and response.z_norm < (1 - CUT_SHORT) * total:
+    if watched and math.isfinite(total) and response.z_norm < (1 - CUT_SHORT) * total:
         share = summary.rounded_down(100 * (response.z_norm / total) ** 2, 3)
         yield f"The horizon cuts the {title} short: z has had {share}% of its energy by t = {run.t[-1]:g}."
     if not run.settled:

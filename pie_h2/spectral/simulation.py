@@ -141,7 +141,7 @@ def feedthrough(plant: GPDE) -> np.ndarray:
 def _model(loop: GPDE, modes: int) -> Model:
     """The spectral model, with any false mode that grows made to decay as fast.
 
-    The fastest modes of a model of transport are false and barely damped, so a gain may tip them over.
+    The fastest modes of an undamped wave or beam are false and on the axis, so a gain may tip them over.
     A true mode is told by a finer model that has it too, to within its rate of growth.
     """
     model = discretize(loop, modes)

@@ -34,6 +34,7 @@ PROGRAM = [sys.executable, "-m", "pie_h2"]
         (["stability", EXAMPLE, "--margin", "r=1"], "NAME=STABLE:UNSTABLE"),
         (["stability", EXAMPLE, "--margin", "r=1:inf"], "finite"),
         (["show", EXAMPLE], "not an HDF5 file"),
+        (["synth", EXAMPLE.with_suffix("")], f"Did you mean {EXAMPLE}?"),
     ],
 )
 def test_bad_usage(arguments, cause, cli, tmp_path):
@@ -49,6 +50,17 @@ def test_the_output_never_replaces_the_problem(cli, tmp_path):
     cli("init", "-o", "reaction-diffusion.h5")
     assert "overwrite the input" in cli("synth", "reaction-diffusion.h5").err
     assert (tmp_path / "reaction-diffusion.h5").read_bytes() == EXAMPLE.read_bytes()
+
+
+@pytest.mark.parametrize("arguments", [("synth", "-o"), ("batch", "--csv"), ("batch", "--junit")])
+def test_an_option_that_swallows_another_problem_file_spares_it(arguments, cli, tmp_path):
+    cli("init", "-o", "other.yaml")
+    assert "overwrite a problem file" in cli(*arguments, "other.yaml", EXAMPLE).err
+    assert (tmp_path / "other.yaml").read_bytes() == EXAMPLE.read_bytes()
+
+
+def test_a_result_is_not_taken_for_a_damaged_problem(cli, result_file):
+    assert "an HDF5 file, not a problem file" in cli("norm", result_file).err
 
 
 @pytest.mark.parametrize(

@@ -160,3 +160,10 @@ def test_bad_usage_is_named_and_writes_nothing(cli, arguments, cause):
     assert run.code == 2
     assert cause in run.json["error"]
     assert {path.name: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_a_path_in_a_files_options_may_start_at_home(cli, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    Path("lag.yaml").write_text("{ode_states: v, equations: v_t = -v, options: {plot: ~/lag.svg}}")
+    run = cli("simulate", "lag.yaml")
+    assert (run.code, "simulated to t" in run.out, (tmp_path / "lag.svg").exists()) == (0, True, True)

@@ -249,3 +249,19 @@ def test_a_point_value_raises_the_order_if_the_conditions_agree():
 def test_refusals(keys, line, message):
     error = refusal(written(**keys))
     assert message in str(error) and error.line == line
+
+
+@pytest.mark.parametrize(
+    ("keys", "remedy"),
+    [
+        ({"equations": "dx/dt = x_ss"}, "as x_t, x_s and x_ss"),
+        ({"equations": "x_t = x_zz"}, "as x_t, x_s and x_ss"),
+        ({"equations": "x_t = diff(x, s, 2)"}, "as x_t, x_s and x_ss"),
+        ({"equations": "x_t = x_ss + sx"}, "write s*x"),
+        ({"regulated": "tip: x(1)"}, "tip = x(1)"),
+        ({"parameters": "r = 3"}, "name: value"),
+        ({"boundary_conditions": "[]"}, "Did you mean 'boundary'"),
+    ],
+)
+def test_a_habit_from_paper_gets_its_own_remedy(keys, remedy):
+    assert remedy in refusal(written(**keys)).remedy

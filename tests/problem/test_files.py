@@ -134,7 +134,7 @@ def test_files_that_cannot_be_read(tmp_path):
     (tmp_path / "cut.yaml").write_bytes(CLEAN.encode("utf-16")[:-1])
     (tmp_path / "result.h5").write_bytes(b"\x89HDF\r\n\x1a\n" + bytes(100) + b"TREE")
     (tmp_path / "large.yaml").write_bytes(b"#" * (limits.MAX_BYTES + 1))
-    causes = {"none": "cannot read", "": "cannot read", "cut.yaml": "damaged", "result.h5": "not a text"}
+    causes = {"none": "cannot read", "": "cannot read", "cut.yaml": "damaged", "result.h5": "an HDF5"}
     for name, cause in (causes | {"large.yaml": "limit"}).items():
         with pytest.raises(InputError, match=cause) as caught:
             load(tmp_path / name)

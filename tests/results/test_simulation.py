@@ -253,3 +253,11 @@ def test_a_failed_part_and_a_direct_path_are_named():
 def test_bad_input_is_named(options, cause):
     with pytest.raises(InputError, match=cause):
         simulate(plant("heat"), **options)
+
+
+def test_only_a_designed_loop_is_said_to_be_cut_short():
+    notes = simulate(designed("damped-beam"), horizon=1).notes
+    assert [note.split(" short")[0] for note in notes if "cuts" in note] == [
+        "The horizon cuts the closed loop",
+        "The horizon cuts the estimation error",
+    ]
