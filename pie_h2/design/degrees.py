@@ -5,14 +5,11 @@ from __future__ import annotations
 import time
 from collections.abc import Iterator
 
-import numpy as np
-
 from pie_h2.errors import InputError
 from pie_h2.lpi import sdp
 from pie_h2.lpi.program import Basis
 from pie_h2.lpi.sdp import MAX_MEMORY
-from pie_h2.operators import legendre
-from pie_h2.problem.gpde import GPDE, Layout
+from pie_h2.problem.gpde import Layout
 from pie_h2.settings import Settings
 
 LADDER = (1, 2, 3, 5, 8, 11, 15, 20)
@@ -34,12 +31,8 @@ def gain_size(degree: int) -> int:
     return kernel_degree(degree) - 1
 
 
-def basis(plant: GPDE, degree: int, depths: tuple[int, ...]) -> Basis:
-    """Where the derivatives of one state drive another, an energy has their coefficients as multipliers."""
-    layout = plant.layout
-    across = [[jet.order > 0 and jet.state != row for jet in layout.jets] for row in layout.states]
-    coupling = legendre.trim(plant.A.R0[np.array(across, dtype=bool).reshape(plant.A.R0.shape[:2])])
-    return Basis(kernel_degree(degree), max(2 + 2 * (degree // 5), coupling.shape[-1] - 1), depths)
+def basis(degree: int, depths: tuple[int, ...]) -> Basis:
+    return Basis(kernel_degree(degree), 2 + 2 * (degree // 5), depths)
 
 
 def order(layout: Layout, degree: int) -> int:

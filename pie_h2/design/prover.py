@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pie_h2.design import degrees
-from pie_h2.design.theorems import local_groups
 from pie_h2.errors import NoCertificate
 from pie_h2.lpi import faces
 from pie_h2.lpi.cone import Face
@@ -17,6 +16,7 @@ from pie_h2.lpi.program import Basis, Program
 from pie_h2.lpi.proof import Proof, prove, recheck
 from pie_h2.lpi.sdp import MAX_MEMORY
 from pie_h2.operators.legendre import Array
+from pie_h2.pie.coupling import local_groups
 from pie_h2.pie.dual import dual
 from pie_h2.pie.normal import normal
 from pie_h2.pie.scaling import Scaling
@@ -85,7 +85,7 @@ class Prover:
             if time.monotonic() > self.deadline:
                 break
             depths, start = forms.pop(0)
-            program = theorem(system, degrees.basis(system, degree, depths))
+            program = theorem(system, degrees.basis(degree, depths))
             try:
                 sdp, found = faces.reduce(program, start, self.deadline)
                 if (coarser := tuple(map(_without_double_zeros, found))) != found:

@@ -11,8 +11,8 @@ import numpy as np
 from pie_h2.design.impulse import impulse_cost
 from pie_h2.lpi.expression import Expression, square, sym
 from pie_h2.lpi.program import Basis, Program
-from pie_h2.operators.graph import components
 from pie_h2.operators.pi import PIOperator, Space
+from pie_h2.pie.coupling import energy_weights, local_groups
 from pie_h2.pie.loops import channel, inputs
 from pie_h2.problem.gpde import GPDE
 
@@ -20,17 +20,8 @@ from pie_h2.problem.gpde import GPDE
 def storage(plant: GPDE, basis: Basis) -> tuple[Program, Expression]:
     """A new program and its operator P, with multipliers between the states that are coupled locally."""
     lpi = Program(plant.layout.state, basis)
-    P = lpi.unknowns["P"] = lpi.self_adjoint(local_groups(plant))
+    P = lpi.unknowns["P"] = lpi.self_adjoint(local_groups(plant), energy_weights(plant))
     return lpi, P
-
-
-def local_groups(plant: GPDE) -> list[list[int]]:
-    owners = np.array([jet.state for jet in plant.layout.jets])[:, None] == np.array(plant.layout.states)
-    return (
-        components(plant.A.R0.any(axis=-1) @ owners.reshape(len(plant.layout.jets), -1))
-        if len(owners)
-        else []
-    )
 
 
 def decay(plant: GPDE, basis: Basis, rate: float) -> Program:

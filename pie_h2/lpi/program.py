@@ -13,6 +13,7 @@ from pie_h2.lpi.cone import Face
 from pie_h2.lpi.expression import ONE, Expression, Inequality, Integers, Linear, Term, as_functions
 from pie_h2.lpi.sdp import MAX_MEMORY, SDP, Block, memory, widen
 from pie_h2.lpi.slack import Constraints, Slack
+from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
 from pie_h2.operators.pi import PIOperator, Space
 from pie_h2.problem.gpde import GPDE, Layout
@@ -78,8 +79,11 @@ class Program:
         Q1 = units[:, ode:].reshape(len(units), pde, degree + 1)
         return PIOperator.of(Space(len(units)), self.state, P=units[:, :ode], Q1=Q1)
 
-    def self_adjoint(self, groups: Sequence[Sequence[int]]) -> Expression:
-        """A new self-adjoint PI operator, with multipliers between the PDE states of each group."""
+    def self_adjoint(self, groups: Sequence[Sequence[int]], weights: Sequence[Array]) -> Expression:
+        """A new self-adjoint PI operator, with multipliers between the PDE states of each group.
+
+        The multiplier on the square of each state is a multiple of its polynomial in ``weights``.
+        """
         P = self.symmetric(self.moments(self.basis.kernel))
         depths = self.basis.depths
         if not depths:
@@ -88,10 +92,17 @@ class Program:
         entries = []
         for i, j in (pair for group in groups for pair in combinations_with_replacement(group, 2)):
             # One term of each total depth is enough: the others follow by integration by parts.
-            for total in range(0, depths[i] + depths[j] + 1, 2 if i == j else 1):
+            for total in range(2, 2 * depths[i] + 1, 2) if i == j else range(depths[i] + depths[j] + 1):
                 a = max(min(total // 2, depths[i]), total - depths[j])
                 entries += [(first[i] + a, first[j] + total - a, p) for p in range(self.basis.multiplier + 1)]
-        return P + self.symmetric(self._integrals(), np.array(entries))
+        states = PIOperator.identity(self.state).rows(functions=range(len(depths)))
+        R0 = np.eye(len(depths))[..., None] * np.array(
+            [legendre.resize(w, max(map(len, weights))) for w in weights]
+        )
+        squares = np.array([(j, j, p) for j in range(len(depths)) for p in range(self.basis.multiplier + 1)])
+        weighted = PIOperator.of(states.range, states.range, R0=R0) @ states
+        P += Expression((Term(weighted, states, squares, self.scalars(len(squares))),))
+        return P + self.symmetric(self._integrals(), np.array(entries)) if entries else P
 
     def require(self, inequality: Inequality, on: GPDE | None = None) -> None:
         """Require an inequality on the arguments that meet the conditions of a GPDE, or else on all of L2."""

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import permutations
 
 import numpy as np
 
 from pie_h2.operators.legendre import Array
 from pie_h2.operators.pi import PIOperator
+from pie_h2.pie.coupling import exchanges, local_terms
 from pie_h2.problem.gpde import GPDE, Layout
 
 WAVENUMBER = 2.0
@@ -87,14 +87,11 @@ def balance(plant: GPDE) -> Scaling:
 def _wishes(plant: GPDE, sizes: Array, rate: float) -> Iterator[tuple[float, int, int, float]]:
     """A weight, a row, a column, and what the ratio of their units should be."""
     layout = plant.layout
-    local = np.zeros((len(layout.orders), len(layout.orders), max(layout.orders, default=0) + 1))
-    for index, (state, order) in enumerate(layout.jets):
-        local[:, state, order] = np.linalg.norm(plant.operator.R0[:, index], axis=-1) / rate
-    for i, j in permutations(layout.states, 2):
-        forth, back = (np.trim_zeros(local[pair][1:], "b") for pair in ((i, j), (j, i)))
-        if len(forth) and len(back):
-            yield PRINCIPAL, layout.ode + i, layout.ode + j, np.sqrt(forth[-1] / back[-1])
+    tops = {pair: np.linalg.norm(top) for pair, top in exchanges(plant).items()}
+    for i, j in tops:
+        yield PRINCIPAL, layout.ode + i, layout.ode + j, np.sqrt(tops[i, j] / tops[j, i])
 
+    local = np.linalg.norm(local_terms(plant), axis=-1) / rate
     speeds = [row[:, np.any(row, axis=0)][:, -1:].max(initial=0) or 1.0 for row in local]
     others = sizes.copy()
     ends = np.abs(plant.conditions.P[:, layout.column["e"]])

@@ -7,10 +7,10 @@ import scipy.linalg
 
 from pie_h2.errors import NoCertificate
 from pie_h2.operators.legendre import Array
-from pie_h2.spectral.statespace import System, hinf_norm
+from pie_h2.spectral.statespace import System, gramian, h2_norm, hinf_norm
 
-BISECTION = 1e-5
-"""The relative width at which the search for the least H-infinity norm ends."""
+PRECISION = 1e-5
+"""The relative change of a norm at which an iteration ends."""
 
 ASYMMETRY = 1e-4
 """A solution less symmetric than this comes from eigenvalues on the imaginary axis."""
@@ -32,8 +32,23 @@ def h2_gain(system: System, w: int) -> Array:
     for extra in WEIGHTS:
         Q = C.T @ C + extra * np.eye(len(A))
         if (solution := _riccati(A, B[:, w:], Q, D[:, w:].T @ D[:, w:], C.T @ D[:, w:])) is not None:
-            return solution[1]
+            return solution[1] if extra else _refined(system, solution[1])
     raise NoCertificate("the Riccati equation of the spectral model has no stabilizing solution")
+
+
+def _refined(system: System, K: Array) -> Array:
+    """Kleinman's iteration, for as long as it helps: on a stiff model it is the more accurate."""
+    B, weight = system.B[:, -len(K) :], system.D[:, -len(K) :]
+    for _ in range(3):
+        loop = closed(system, K)
+        better = -np.linalg.solve(weight.T @ weight, B.T @ gramian(loop.T) + weight.T @ system.C)
+        if not (
+            h2_norm(closed(system, better)) < (1 - PRECISION) * h2_norm(loop)
+            and _stable(system.A + B @ better)
+        ):
+            break
+        K = better
+    return K
 
 
 def hinf_gain(system: System, w: int, level: float) -> Array | None:
@@ -52,9 +67,9 @@ def hinf_gain(system: System, w: int, level: float) -> Array | None:
 def hinf_design(system: System, w: int, slack: float) -> tuple[Array, float]:
     """The central gain for a level this share above the least H-infinity norm, and that least norm."""
     K = h2_gain(system, w)
-    high = hinf_norm(closed(system, K)) * (1 + BISECTION)
+    high = hinf_norm(closed(system, K)) * (1 + PRECISION)
     low = high * 1e-6
-    while high > low * (1 + BISECTION):
+    while high > low * (1 + PRECISION):
         level = np.sqrt(low * high) if low > high / 10 else high / 3
         if (better := hinf_gain(system, w, level)) is None:
             low = level
