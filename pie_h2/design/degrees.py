@@ -31,8 +31,8 @@ def gain_size(degree: int) -> int:
     return kernel_degree(degree) - 1
 
 
-def basis(degree: int, depths: tuple[int, ...]) -> Basis:
-    return Basis(kernel_degree(degree), 2 + 2 * (degree // 5), depths)
+def basis(degree: int, depths: tuple[int, ...], extra: int) -> Basis:
+    return Basis(kernel_degree(degree), 2 + 2 * (degree // 5) + extra, depths)
 
 
 def order(layout: Layout, degree: int) -> int:

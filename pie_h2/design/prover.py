@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,11 +26,20 @@ from pie_h2.settings import MAX_DEGREE, Settings
 
 Theorem = Callable[[GPDE, Basis], Program]
 
-Form = tuple[tuple[int, ...], tuple[Face, ...] | None]
-"""The depths of P, and the faces to start from."""
-
 WASTE = 0.2
 """The share of the tolerance that a certificate's margin may add to a squared norm."""
+
+STEEP = 6
+"""Further degrees for multipliers that must fall off exponentially along a stream that grows on its way."""
+
+
+class Form(NamedTuple):
+    """A shape of P. Shapes sort from cheap to rich."""
+
+    extra: int
+    depths: tuple[int, ...]
+    faces: tuple[Face, ...] | None = None
+    """Where facial reduction starts."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,27 +86,24 @@ class Prover:
     ) -> Claim:
         """The claim at this degree. Calls with one ``role`` are about plants of the same structure."""
         system = scaled_system(plant, units, transposed)
-        deep = _depths(system)
-        ladder = dict.fromkeys(((0,) * len(deep), tuple((depth + 1) // 2 for depth in deep), deep))
-        known = self._worked.get((role, transposed), (min(ladder), None))
-        forms: list[Form] = [known, *((depths, None) for depths in ladder if depths > known[0])]
-        fault: NoCertificate = faces.NoInterior()
-        while forms:
-            if time.monotonic() > self.deadline:
-                break
-            depths, start = forms.pop(0)
-            program = theorem(system, degrees.basis(degree, depths))
+        forms = every = _forms(system)
+        if known := self._worked.get((role, transposed)):
+            forms = [known, *(form for form in every if form[:2] > known[:2])]
+        waiting, fault = list(forms), NoCertificate()
+        while waiting and time.monotonic() <= self.deadline:
+            form = waiting.pop(0)
+            program = theorem(system, degrees.basis(degree, form.depths, form.extra))
             try:
-                sdp, found = faces.reduce(program, start, self.deadline)
+                sdp, found = faces.reduce(program, form.faces, self.deadline)
                 if (coarser := tuple(map(_without_double_zeros, found))) != found:
-                    if not any(depths):
-                        continue  # Such a weight needs the level below it.
-                    forms += [(deep, coarser)] if depths == deep else []
+                    if not any(form.depths):
+                        raise faces.NoInterior  # Such a weight needs the level below it.
+                    waiting += [form._replace(faces=coarser)] if form[:2] == every[-1][:2] else []
                 proof = prove(program, sdp, found, self.solver, self.waste, self.deadline)
             except NoCertificate as error:
                 fault = error
                 continue
-            self._worked[role, transposed] = (depths, found)
+            self._worked[role, transposed] = form._replace(faces=found)
             return Claim(proof, units, transposed)
         raise fault if time.monotonic() <= self.deadline else NoCertificate("the time limit ran out")
 
@@ -142,10 +149,13 @@ def stored_cost(
     return recheck(build, arrays, len(system.layout.orders)) * units.norm_unit(norm) ** 2
 
 
-def _depths(plant: GPDE) -> tuple[int, ...]:
-    """Enough integrals of each state to undo the highest derivative in its group."""
+def _forms(plant: GPDE) -> list[Form]:
+    """With no integrals of the states, and then with enough to undo half and all of each group's order."""
     orders = plant.layout.orders
     deepest = {
         state: max(orders[other] for other in group) for group in local_groups(plant) for state in group
     }
-    return tuple(deepest[state] for state in plant.layout.states)
+    depths = {
+        tuple((share * deepest[state] + 1) // 2 for state in plant.layout.states) for share in (0, 1, 2)
+    }
+    return sorted(Form(extra, depth) for extra in {0, STEEP * (1 in orders)} for depth in depths)

@@ -177,12 +177,9 @@ class Search:
             return replace(bound, status="estimated", message=wording.ESTIMATED.format(fault))
         claim, gamma = self.best.claim, self.best.gamma
         notes = wording.stability_notes(claim.proof.faces)
-        if self._gap(self._reference()) > self.settings.tol:
-            gap, reference = (
-                self._gap(self._reference()),
-                "lower" if self.lower else "the spectral model's optimum",
-            )
-            notes.append(f"gamma is {gap:.2%} above {reference}, more than the tolerance: {end}")
+        if (reference := self.lower or self.optimum) and (gap := self._gap(reference)) > self.settings.tol:
+            name = "lower" if self.lower else "the spectral model's optimum"
+            notes.append(f"gamma is {gap:.2%} above {name}, more than the tolerance: {end}")
         if self.lower is None and "lower" in self.faults:
             notes.append(f"no lower bound: {self.faults['lower']}")
         return replace(

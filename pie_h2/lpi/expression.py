@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -20,7 +20,7 @@ ONE = 0
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """The sum over entries (a, b, p) of ``factor * variable * left[a].H @ phi_p @ right[b]``.
+    """The sum over entries (a, b, p) of ``variable * left[a].H @ (weight * phi_p) @ right[b]``.
 
     ``left`` and ``right`` have function rows only; a number counts as a constant function.
     """
@@ -29,7 +29,14 @@ class Term:
     right: PIOperator
     entries: Integers
     variables: Integers
-    factor: float = 1.0
+    weight: Array = field(default_factory=lambda: np.ones(1))
+    """A polynomial, most often a constant."""
+
+    @property
+    def multipliers(self) -> Array:
+        """The polynomial in the middle of each entry."""
+        degrees = self.entries[:, 2]
+        return legendre.multiplication(self.weight, degrees.max(initial=0) + 1)[degrees]
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +67,7 @@ class Expression:
         return Expression(self.terms + other.terms)
 
     def __rmul__(self, factor: float) -> Expression:
-        return Expression(tuple(replace(term, factor=factor * term.factor) for term in self.terms if factor))
+        return Expression(tuple(replace(term, weight=factor * term.weight) for term in self.terms if factor))
 
     def __neg__(self) -> Expression:
         return -1.0 * self
@@ -93,13 +100,10 @@ class Expression:
         """The trace of an expression on a finite space."""
         total = np.zeros((1, 1 + max((int(t.variables.max(initial=0)) for t in self.terms), default=0)))
         for term in self.terms:
-            a, b, p = term.entries.T
-            left, right = term.left.Q2, term.right.Q2
-            weights = legendre.resize(
-                legendre.products(left.shape[-1], right.shape[-1]), p.max(initial=0) + 1
-            )
-            values = np.einsum("aci,bcj,ijp->abp", left, right, weights, optimize=True)
-            np.add.at(total[0], term.variables, term.factor * values[a, b, p])
+            a, b, _ = term.entries.T
+            left, right = legendre.multiply(term.left.Q2[a], term.multipliers[:, None]), term.right.Q2[b]
+            values = np.sum(legendre.resize(left, right.shape[-1]) * right, axis=(1, 2))
+            np.add.at(total[0], term.variables, values)
         return Linear(total)
 
     def value(self, variables: Array) -> PIOperator:
@@ -107,8 +111,9 @@ class Expression:
         parts = []
         for term in self.terms:
             rows, columns = term.left.range, term.right.range
-            middle = np.zeros((rows.functions, columns.functions, term.entries[:, 2].max(initial=0) + 1))
-            np.add.at(middle, tuple(term.entries.T), term.factor * variables[term.variables])
+            polys = variables[term.variables, None] * term.multipliers
+            middle = np.zeros((rows.functions, columns.functions, polys.shape[1]))
+            np.add.at(middle, tuple(term.entries.T[:2]), polys)
             parts.append(term.left.H @ (PIOperator.of(rows, columns, R0=middle) @ term.right))
         return sum(parts[1:], parts[0])
 

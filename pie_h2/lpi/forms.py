@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pie_h2.lpi.coordinates import Coordinates
-from pie_h2.lpi.expression import Integers
+from pie_h2.lpi.expression import Term
 from pie_h2.lpi.signals import Rows, Signals
 from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
@@ -27,10 +27,9 @@ class Form:
     finite: Array
 
 
-def pairing(left: Rows, right: Rows, entries: Integers, coordinates: Coordinates) -> Form:
-    """The forms int left[a] phi_p right[b] ds, for the entries (a, b, p)."""
-    a, b, p = entries.T
-    weights = np.eye(p.max(initial=0) + 1)[p]
+def pairing(term: Term, left: Rows, right: Rows, coordinates: Coordinates) -> Form:
+    """The form of each entry of a term, whose two sides are given as rows."""
+    (a, b, _), weights = term.entries.T, term.multipliers
     local = {}
     present = left.present[a].T.astype(int) @ right.present[b]
     for i, j in zip(*np.nonzero(present), strict=True):

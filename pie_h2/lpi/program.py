@@ -13,7 +13,6 @@ from pie_h2.lpi.cone import Face
 from pie_h2.lpi.expression import ONE, Expression, Inequality, Integers, Linear, Term, as_functions
 from pie_h2.lpi.sdp import MAX_MEMORY, SDP, Block, memory, widen
 from pie_h2.lpi.slack import Constraints, Slack
-from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
 from pie_h2.operators.pi import PIOperator, Space
 from pie_h2.problem.gpde import GPDE, Layout
@@ -69,7 +68,7 @@ class Program:
         rows = as_functions(features)
         if entries is None:
             entries = np.argwhere(np.triu(np.ones((rows.range.functions,) * 2))[..., None])
-        half = Expression((Term(rows, rows, entries, self.scalars(len(entries)), 0.5),))
+        half = Expression((Term(rows, rows, entries, self.scalars(len(entries)), np.array([0.5])),))
         return half + half.H
 
     def moments(self, degree: int) -> PIOperator:
@@ -96,12 +95,9 @@ class Program:
                 a = max(min(total // 2, depths[i]), total - depths[j])
                 entries += [(first[i] + a, first[j] + total - a, p) for p in range(self.basis.multiplier + 1)]
         states = PIOperator.identity(self.state).rows(functions=range(len(depths)))
-        R0 = np.eye(len(depths))[..., None] * np.array(
-            [legendre.resize(w, max(map(len, weights))) for w in weights]
-        )
-        squares = np.array([(j, j, p) for j in range(len(depths)) for p in range(self.basis.multiplier + 1)])
-        weighted = PIOperator.of(states.range, states.range, R0=R0) @ states
-        P += Expression((Term(weighted, states, squares, self.scalars(len(squares))),))
+        for j, weight in enumerate(weights):
+            squares = np.array([(j, j, p) for p in range(self.basis.multiplier + 1)])
+            P += Expression((Term(states, states, squares, self.scalars(len(squares)), weight),))
         return P + self.symmetric(self._integrals(), np.array(entries)) if entries else P
 
     def require(self, inequality: Inequality, on: GPDE | None = None) -> None:

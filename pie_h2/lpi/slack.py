@@ -64,7 +64,7 @@ class Slack:
         for term in self.terms:
             sides = self.rows[id(term.left)], self.rows[id(term.right)]
             left, right = (self._padded(_degrees(side.local, 1)) for side in sides)
-            weight = int(term.entries[:, 2].max())
+            weight = term.multipliers.shape[1] - 1
             for degrees, other in ((left, sides[1]), (right, sides[0])):
                 if other.rank_size:
                     reach = np.where(degrees < 0, -1, degrees + weight + other.rank_size - 1)
@@ -109,9 +109,7 @@ class Slack:
 
         for term in self.terms:
             add(
-                pairing(self.rows[id(term.left)], self.rows[id(term.right)], term.entries, basis),
-                term.variables,
-                term.factor,
+                pairing(term, self.rows[id(term.left)], self.rows[id(term.right)], basis), term.variables, 1.0
             )
         tops = [signals.index[Jet(state, top)] for state, top in enumerate(face.tops)]
         weights = [local.get((top, top), np.zeros((1, width))).copy() for top in tops]

@@ -25,6 +25,9 @@ HARD = {
     "two ends": plant("x_t = x_ss + x + s*u", "x_s(0) = w; x_s(1) = 0", regulated="x(1); u", measured="x(1) + noise"),
     "fast actuator": plant("v_t = 1e4*(u - v); x_t = x_ss + 4*x + s*w", "x(0) = 0; x_s(1) = v", ode_states="[v]", measured="x(1) + noise"),
     "smooth kernel": plant("x_t = exp(s)*x_ss + 4*x + int(exp(theta - s)*x, 0, s) + w + u", measured="x(1) + noise"),
+    "growing stream": plant("x_t = -x_s + 2*x + w + u", "x(0) = 0", measured="x(1) + noise"),
+    "thin heater": plant("x_t = x_ss + 3*x + w + 1000*patch(0.5, 0.501)*u"),
+    "uneven string": plant("x_tt = (1 + s^3)*x_ss - 0.3*x_t + w + s*u"),
     "late flux": plant("x_t = x_ss + 3*x + s*w", "x(0) = 0; x_s(1) = delay(u, 0.2)", measured="x(1) + noise"),
 }  # fmt: skip
 
