@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from pie_h2.batch import sweep
 from pie_h2.batch.report import Series
 from pie_h2.batch.rows import Row
-from pie_h2.results import figures, regression
+from pie_h2.results import figures, regression, summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -85,13 +85,12 @@ def _decorate(axes: Axes, part: str, column: sweep.Sweep, shown: Sequence[Series
         axes.set_axis_off()
         return
     norms = {row.parts[part].get("norm") for series in shown for row in series.rows if part in row.parts}
-    quantity = (
-        {"h2": "H2 norm", "hinf": "H-infinity norm"}.get(str(norms.pop())) if len(norms) == 1 else "norm"
-    )
+    quantity = " or ".join(title for norm, title in summary.NORMS.items() if norm in norms)
+    ylabel = "decay rate" if part == "stability" else f"{quantity} norm"
     title = "open loop" if part == "norm" else part.replace("_", " ")
     if len(shown[0].rows[0].point) > 1:
         title += ", other parameters at their best"
-    axes.set(title=title, xlabel=figures.label(column.name), ylabel=quantity or "decay rate")
+    axes.set(title=title, xlabel=figures.label(column.name), ylabel=ylabel)
     found = (
         series.value(row, figure)
         for series in shown

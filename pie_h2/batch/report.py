@@ -11,6 +11,7 @@ from pie_h2.batch import rows
 from pie_h2.batch.baseline import Entry
 from pie_h2.batch.rows import Row
 from pie_h2.results import junit, regression
+from pie_h2.results.exits import Exit
 
 PART_COLUMNS = ("status", *regression.FIGURES, "norm", "degree", "solver", "gain_source")
 
@@ -47,7 +48,7 @@ class Summary:
 
     @property
     def exit_code(self) -> int:
-        return rows.worst([row.exit_code for row in self.rows] + [regression.REGRESSION] * len(self.unmet))
+        return rows.worst([row.exit_code for row in self.rows] + [Exit.CHECK_FAILED] * len(self.unmet))
 
     @property
     def misses(self) -> list[str]:
@@ -113,7 +114,7 @@ class Summary:
                 row.file,
                 row.seconds,
                 tuple(row.complaints),
-                row.error if row.exit_code != regression.PASSED else "",
+                row.error if row.exit_code != Exit.OK else "",
             )
             for row in self.rows
         ]

@@ -10,9 +10,9 @@ from pie_h2.batch import sweep
 from pie_h2.batch.job import Outcome
 from pie_h2.batch.sources import Source
 from pie_h2.results import regression
-from pie_h2.results.regression import BAD_INPUT, NO_CERTIFICATE, PASSED, REGRESSION
+from pie_h2.results.exits import Exit
 
-SEVERITY = (PASSED, NO_CERTIFICATE, REGRESSION, BAD_INPUT)
+SEVERITY = (Exit.OK, Exit.NO_CERTIFICATE, Exit.CHECK_FAILED, Exit.BAD_INPUT)
 """Exit codes from best to worst: checks mean little while an input is bad, and a miss is news."""
 
 
@@ -41,7 +41,7 @@ class Row:
     @property
     def complaints(self) -> list[str]:
         """Why the row does not pass, one line for each reason."""
-        if self.exit_code != NO_CERTIFICATE:
+        if self.exit_code != Exit.NO_CERTIFICATE:
             return list(self.misses)
         return [
             f"{part} has no certificate: {found.get('message') or found['status']}"
@@ -79,20 +79,20 @@ def judged(source: Source, point: Mapping[str, float], outcome: Outcome, changes
 
 def worst(codes: Iterable[int]) -> int:
     """The exit code of a batch whose rows have these."""
-    return max(codes, key=SEVERITY.index, default=PASSED)
+    return max(codes, key=SEVERITY.index, default=Exit.OK)
 
 
 def _verdict(source: Source, outcome: Outcome, changes: list[str] | None) -> tuple[tuple[str, ...], int]:
     expect = source.expect
     if outcome.fault == "error":
         if expect.get("error") is None:
-            return (), BAD_INPUT
+            return (), Exit.BAD_INPUT
         # A file is often named after its fault, and its name must not pass for the cause.
         cause = outcome.message.removeprefix(source.file).lstrip(":0123456789").strip()
         misses = tuple(regression.refusal(expect["error"], cause))
-        return misses, REGRESSION if misses else PASSED
+        return misses, Exit.CHECK_FAILED if misses else Exit.OK
     verdict = regression.verdict(expect, outcome.report, regression.PARTS)
     if misses := (*verdict.misses, *(changes or ())):
-        return misses, REGRESSION
+        return misses, Exit.CHECK_FAILED
     # A baseline that has no certificate either states an expected failure.
-    return (), NO_CERTIFICATE if outcome.fault or (verdict.uncertified and changes is None) else PASSED
+    return (), Exit.NO_CERTIFICATE if outcome.fault or (verdict.uncertified and changes is None) else Exit.OK

@@ -10,7 +10,8 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from pie_h2.cli import common, display
-from pie_h2.cli.terminal import Exit, console, table
+from pie_h2.cli.terminal import console, table
+from pie_h2.results.exits import Exit
 from pie_h2.results.summary import rounded, rounded_down, rounded_up
 
 if TYPE_CHECKING:

@@ -6,9 +6,10 @@ import click
 
 from pie_h2 import api
 from pie_h2.cli import common, display
-from pie_h2.cli.terminal import Exit, table
+from pie_h2.cli.terminal import table
 from pie_h2.errors import InputError
 from pie_h2.results import summary
+from pie_h2.results.exits import Exit
 
 _KINDS = {
     "ode": "ODE states",

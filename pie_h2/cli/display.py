@@ -8,8 +8,6 @@ from pie_h2.cli.terminal import table
 from pie_h2.results import regression, summary
 from pie_h2.results.summary import Report, rounded, rounded_down, rounded_up
 
-NORMS = {"h2": "H2", "hinf": "H-infinity"}
-
 
 def _gap(bound: Report) -> str:
     if not (bound["gamma"] and bound["lower"]):
@@ -43,7 +41,7 @@ def bounds(report: Report) -> str:
     norm = next(iter(parts.values()))["norm"]
     rows = [[name, *map(cell, parts.values())] for name, cell in _ROWS.items()]
     header = [
-        f"{NORMS.get(norm, norm)} norm",
+        f"{summary.NORMS.get(norm, norm)} norm",
         *("open loop" if part == "norm" else label(part) for part in parts),
     ]
     return f"{report['name']}\n\n" + table(header, [row for row in rows if set(row[1:]) != {"-"}])

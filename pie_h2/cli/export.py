@@ -5,8 +5,10 @@ from __future__ import annotations
 import click
 
 from pie_h2.cli import common, display, sources
-from pie_h2.cli.terminal import Exit, table
+from pie_h2.cli.terminal import table
 from pie_h2.errors import NoCertificate
+from pie_h2.results import summary
+from pie_h2.results.exits import Exit
 from pie_h2.results.summary import Report, rounded
 
 
@@ -55,7 +57,7 @@ def _rows(report: Report) -> list[tuple[str, str]]:
         ("plant", f"order {report['plant']['order']}"),
     ]
     if controller := report["controller"]:
-        norm = f"{display.NORMS[controller['norm']]} norm of the loop"
+        norm = f"{summary.NORMS[controller['norm']]} norm of the loop"
         rows += [
             ("controller", f"order {controller['order']} ({controller['method']})"),
             (norm, f"{rounded(controller['achieved'])} on this plant model, not certified"),

@@ -11,8 +11,9 @@ from contextlib import contextmanager, suppress
 
 import click
 
-from pie_h2.cli.terminal import Exit, Terminal
+from pie_h2.cli.terminal import Terminal
 from pie_h2.errors import InputError, NoCertificate
+from pie_h2.results.exits import Exit
 
 RETRY_SECONDS = 0.01
 """Long enough for a finalizer to return."""

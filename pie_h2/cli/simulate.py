@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING
 
 import click
 
+from pie_h2 import api
 from pie_h2.cli import common, display, sources
 from pie_h2.cli.terminal import table
+from pie_h2.results import summary
 from pie_h2.results.summary import rounded, rounded_up
 
 if TYPE_CHECKING:
@@ -52,7 +54,6 @@ def command(
     Unless the file or a flag gives other inputs, each disturbance in turn has a unit impulse.
     """
     from pie_h2.results import figures, files, formats, plots, series
-    from pie_h2.results.simulation import simulate
 
     terminal, (source, problem) = common.terminal(), sources.load(path, overrides)
     plot, horizon = common.option(problem, "plot"), common.option(problem, "horizon")
@@ -64,7 +65,14 @@ def command(
         files.check_writable(output, path)
         sources.spare_result(output)
     with terminal.progress() as progress:
-        simulation = simulate(source, disturbance, initial, horizon, impulse, progress)
+        simulation = api.simulate(
+            source,
+            disturbances=disturbance,
+            initial=initial,
+            horizon=horizon,
+            impulse=impulse,
+            progress=progress,
+        )
         if output is not None:
             series.write(simulation, output)
         if plot is not None:
@@ -88,7 +96,7 @@ def _text(simulation: Simulation) -> tuple[str, str]:
 
 def _column(run: Run, simulation: Simulation) -> dict[str, str]:
     response, bound = run.response, run.bound
-    kind = display.NORMS[next((part.norm for part in simulation.parts.values()), "h2")]
+    kind = summary.NORMS[next((part.norm for part in simulation.parts.values()), "h2")]
     return {
         "simulated to t": rounded(run.t[-1]),
         "norm of w to then": _norm(response.w_norm if simulation.disturbances else None),

@@ -9,31 +9,19 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass
-from enum import IntEnum
 from typing import TYPE_CHECKING, Any, NoReturn, TextIO
 
 import click
 
 from pie_h2.errors import InputError
 from pie_h2.results import summary
+from pie_h2.results.exits import Exit
 
 if TYPE_CHECKING:
     from rich.console import Console
 
 UNLIMITED_WIDTH = 10_000
 """Tables are laid out as if on a terminal this wide, so that no figure is ever cut short."""
-
-
-class Exit(IntEnum):
-    """The exit codes."""
-
-    OK = 0
-    CHECK_FAILED = 1
-    BAD_INPUT = 2
-    NO_CERTIFICATE = 3
-    INTERNAL = 70
-    INTERRUPTED = 130
-    TERMINATED = 143
 
 
 @dataclass

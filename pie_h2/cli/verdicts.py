@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from pie_h2.cli import common, display, failures
-from pie_h2.cli.terminal import Exit
 from pie_h2.errors import InputError
 from pie_h2.results import regression
+from pie_h2.results.exits import Exit
 from pie_h2.results.summary import Report
 
 if TYPE_CHECKING:

@@ -9,8 +9,8 @@ import click
 
 from pie_h2 import api
 from pie_h2.cli import common, display
-from pie_h2.cli.terminal import Exit
 from pie_h2.results import summary
+from pie_h2.results.exits import Exit
 
 if TYPE_CHECKING:
     from pie_h2.design.outcome import Bound
@@ -42,7 +42,7 @@ def command(path: str) -> None:
 def _verdict(bound: Bound | None, faults: Sequence[str]) -> str:
     if bound is None:
         return "\n  ".join(["FAILED", *faults])
-    norm = f"{display.NORMS.get(bound.norm, bound.norm)} norm"
+    norm = f"{summary.NORMS.get(bound.norm, bound.norm)} norm"
     lower = "" if bound.lower is None else f"; no gain does better than {summary.rounded_down(bound.lower)}"
     if bound.gamma is None:
         return f"not certified, its status is {bound.status}{lower}"

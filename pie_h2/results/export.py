@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pie_h2.design.outcome import Progress
+from pie_h2.design.posedness import require_well_posed
 from pie_h2.errors import InputError, NoCertificate
 from pie_h2.operators.legendre import Array
 from pie_h2.pie.gain import Gain
@@ -90,6 +91,10 @@ def prepare(
     problem, kind = (source.problem, source.settings.norm) if isinstance(source, Result) else (source, "h2")
     K, L, notes = _gains(source)
     _check(order, dt, bool(K and L))
+    try:
+        require_well_posed(problem)
+    except NoCertificate as fault:
+        notes.append(f"No finite model is faithful, as {fault}.")
     models = Models(
         problem.gpde, K.feedback(problem) if K else None, L.injection(problem) if L else None, kind
     )

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from pie_h2.errors import InputError
 from pie_h2.results import summary
+from pie_h2.results.exits import Exit
 from pie_h2.settings import Settings
 
 if TYPE_CHECKING:
@@ -23,8 +24,6 @@ FIGURES = ("gamma", "lower", "achieved", "decay_rate", "margin")
 
 RTOL = Settings.tol
 """A search may stop anywhere within its default gap, so a smaller change is no sign of a fault."""
-
-PASSED, REGRESSION, BAD_INPUT, NO_CERTIFICATE = 0, 1, 2, 3
 
 
 @dataclass(frozen=True)
@@ -41,8 +40,8 @@ class Verdict:
     def exit_code(self) -> int:
         """1 after a miss, else 3 if a certificate is lacking, else 0."""
         if self.misses:
-            return REGRESSION
-        return NO_CERTIFICATE if self.uncertified else PASSED
+            return Exit.CHECK_FAILED
+        return Exit.NO_CERTIFICATE if self.uncertified else Exit.OK
 
 
 def judge(problem: Problem, report: Report, design: str | None = None) -> Verdict:

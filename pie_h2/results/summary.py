@@ -20,6 +20,8 @@ Report = dict[str, Any]
 
 PARTS = ("controller", "estimator", "output_feedback")
 
+NORMS = {"h2": "H2", "hinf": "H-infinity"}
+
 FIELDS: dict[str, type] = {
     "status": str,
     "gamma": float,

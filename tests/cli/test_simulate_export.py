@@ -167,3 +167,9 @@ def test_a_path_in_a_files_options_may_start_at_home(cli, tmp_path, monkeypatch)
     Path("lag.yaml").write_text("{ode_states: v, equations: v_t = -v, options: {plot: ~/lag.svg}}")
     run = cli("simulate", "lag.yaml")
     assert (run.code, "simulated to t" in run.out, (tmp_path / "lag.svg").exists()) == (0, True, True)
+
+
+@pytest.mark.parametrize("sign", ["+", "-"])
+def test_the_model_of_an_ill_posed_equation_comes_with_a_warning(sign, cli):
+    Path("rod.yaml").write_text(f"{{pde_states: x, equations: x_t = {sign}x_ss, boundary: x(0) = x(1) = 0}}")
+    assert ("ill-posed" in cli("export", "rod.yaml").err) == (sign == "-")
