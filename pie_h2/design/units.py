@@ -20,6 +20,9 @@ BACKGROUND = 1e-6
 
 RESONANCES = 5
 
+NOISE = {"h2": 1e-7, "hinf": 1e-12}
+"""A norm this small beside the response of the states is rounding error. An H2 norm is a square root."""
+
 
 def response_units(loop: GPDE, norm: str, transposed: bool) -> Scaling:
     """Units for the LPI of a stable loop, or for that of its dual."""
@@ -35,8 +38,9 @@ def response_units(loop: GPDE, norm: str, transposed: bool) -> Scaling:
     energies = driven / (driven.sum() or 1.0) + BACKGROUND * background / (background.sum() or 1.0)
     sizes = np.sqrt(np.where(energies > 0, energies, 1.0) * (driven.sum() or 1.0))
     size, total = NORMS[norm](finite), float(np.linalg.norm(sizes))
-    if size < BACKGROUND * total:
-        size = np.sqrt(BACKGROUND) * total  # The norm is zero, which no unit makes 1.
+    if size < NOISE[norm] * total:
+        # No unit makes a norm of zero 1. If it is zero only by cancellation, P cannot show that very closely.
+        size = total * (np.sqrt(BACKGROUND) if size else BACKGROUND)
 
     # In the slower time an impulse is larger, by the same factor in the energies and in the H2 norm.
     impulse = np.sqrt(slowdown) if norm == "h2" else 1.0

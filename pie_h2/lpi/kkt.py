@@ -40,7 +40,7 @@ def kkt_solver(
         for k, (stack, root) in enumerate(zip(stacks, roots, strict=True)):
             for start in range(0, len(stack), CHUNK):
                 rows = slice(start, start + CHUNK)
-                G[rows, packed[k] : packed[k + 1]] = pack(-root.T @ (stack[rows] @ root))
+                G[rows, packed[k] : packed[k + 1]] = pack(-root.T @ (stack[rows] @ root), symmetric=True)
         R = _triangular_factor(G)
 
         def solve(x: Any, y: Any, z: Any) -> None:

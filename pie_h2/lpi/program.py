@@ -42,6 +42,8 @@ class Program:
         self.cost = Linear(np.zeros((1, 1)))
         self.unknowns: dict[str, Expression] = {}
         """The operators that a caller will want the values of."""
+        self._last: dict[Slack, tuple[tuple[Face, int], Constraints]] = {}
+        """Facial reduction compiles again and again, and most often changes one face only."""
 
     def scalars(self, count: int) -> Integers:
         """New decision variables."""
@@ -120,13 +122,14 @@ class Program:
         """The SDP with each slack on its face, and each slack's part in it."""
         sizes = [slack.sizes(face) for slack, face in zip(self.slacks, faces, strict=True)]
         local = sum(order * (order + 1) // 2 for _, *orders in sizes for order in orders)
-        if (
-            needed := memory(self.count + local, (order for orders in sizes for order in orders))
-        ) > MAX_MEMORY:
+        needed = memory(self.count + local, (order for orders in sizes for order in orders))
+        if needed > MAX_MEMORY:
             raise NoCertificate(f"the SDP would need about {needed / 2**30:.0f} GB of memory")
         parts, width = [], self.count
         for slack, face in zip(self.slacks, faces, strict=True):
-            parts.append(slack.constraints(face, width))
+            if self._last.get(slack, (None,))[0] != (face, width):
+                self._last[slack] = (face, width), slack.constraints(face, width)
+            parts.append(self._last[slack][1])
             width = parts[-1].equalities.shape[1]
         rows: list[Array] = [*(vector.matrix for vector in self.equalities), *(p.equalities for p in parts)]
         equalities = np.vstack([widen(matrix, width) for matrix in rows])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from math import isqrt
 
 import numpy as np
@@ -31,18 +31,30 @@ def memory(variables: int, orders: Iterable[int]) -> int:
     return BYTES_PER_ENTRY * variables * sum(order**2 for order in orders)
 
 
-def pack(matrices: Array) -> Array:
+@cache
+def _triangle(size: int) -> tuple[Integers, Integers, Array]:
+    """The flat places of the upper triangle and of its mirror image, and the weight of each entry."""
+    a, b = np.triu_indices(size)
+    return a * size + b, b * size + a, np.where(a == b, 1.0, np.sqrt(2.0))
+
+
+def pack(matrices: Array, symmetric: bool = False) -> Array:
     """The symmetric parts of square matrices as vectors of the same Frobenius norm."""
-    a, b = np.triu_indices(matrices.shape[-1])
-    return (matrices[..., a, b] + matrices[..., b, a]) * np.where(a == b, 0.5, np.sqrt(0.5))
+    upper, lower, weights = _triangle(matrices.shape[-1])
+    flat = matrices.reshape(*matrices.shape[:-2], matrices.shape[-1] ** 2)
+    packed = flat.take(upper, axis=-1)
+    if not symmetric:
+        packed += flat.take(lower, axis=-1)
+    packed *= weights if symmetric else weights / 2
+    return packed
 
 
 def unpack(vectors: Array) -> Array:
     size = (isqrt(8 * vectors.shape[-1] + 1) - 1) // 2
-    a, b = np.triu_indices(size)
-    places = np.zeros((size, size), dtype=int)
-    places[a, b] = places[b, a] = np.arange(len(a))
-    return (vectors * np.where(a == b, 1.0, np.sqrt(0.5)))[..., places]
+    upper, lower, weights = _triangle(size)
+    places = np.zeros(size * size, dtype=int)
+    places[upper] = places[lower] = np.arange(len(upper))
+    return (vectors / weights).take(places, axis=-1).reshape(*vectors.shape[:-1], size, size)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +68,7 @@ class Block:
     @classmethod
     def of_variables(cls, size: int, columns: Integers) -> Block:
         """The matrix whose upper triangle is these consecutive variables."""
-        a, b = np.triu_indices(size)
-        return cls(size, np.diag(np.where(a == b, 1.0, np.sqrt(2.0))), int(columns[0]))
+        return cls(size, np.diag(_triangle(size)[2]), int(columns[0]))
 
     @property
     def columns(self) -> slice:
@@ -148,14 +159,13 @@ class SDP:
         directions[free, np.arange(free.sum())], directions[tied, free.sum() :] = 1, kernel
         directions *= self.units[:, None]
 
-        Q, R, order = scipy.linalg.qr(
-            np.vstack([b @ directions for b in self.blocks]), mode="economic", pivoting=True
-        )
-        rank = int(np.sum(np.abs(np.diag(R)) > IDLE))
-        directions = scipy.linalg.solve_triangular(
-            R[:rank, :rank], directions[:, order[:rank]].T, trans="T"
-        ).T
-        matrices = np.split(Q[:, :rank], np.cumsum([len(block.matrix) for block in self.blocks])[:-1])
+        # Pivoting is slow, so it is done on the small triangular factor of the tall matrix.
+        tall = np.vstack([block @ directions for block in self.blocks])
+        R, order = scipy.linalg.qr(np.linalg.qr(tall, mode="r"), mode="r", pivoting=True, check_finite=False)
+        kept = order[: np.sum(np.abs(np.diag(R)) > IDLE)]
+        inverse = scipy.linalg.lapack.dtrtri(R[: len(kept), : len(kept)])[0]
+        directions = directions[:, kept] @ inverse
+        matrices = np.split(tall[:, kept] @ inverse, np.cumsum([len(b.matrix) for b in self.blocks])[:-1])
         return LMI(self.cost @ directions, [b @ self.origin for b in self.blocks], matrices), directions
 
 

@@ -47,7 +47,7 @@ def test_noise_that_the_sensor_reveals_leaves_no_error():
 
 def test_a_norm_that_is_zero_by_symmetry():
     bound = pie_h2.norm(open_loop("x_t = x_ss + (s - 0.5)*w", HELD))
-    assert (bound.status, bound.lower) == ("certified", 0) and bound.gamma < 1e-5
+    assert (bound.status, bound.lower) == ("certified", 0) and bound.gamma**2 < 1e-7
 
 
 def rod(time=1.0, length=1.0, state=1.0, w=1.0, z=1.0):
