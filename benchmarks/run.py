@@ -1,4 +1,4 @@
-"""Print the tables of docs/benchmarks.md. Name sections to run only those. Use a machine that is otherwise idle."""
+"""Print the tables of docs/benchmarks.md. Name sections to run only those. Use an idle machine."""
 
 import json
 import os

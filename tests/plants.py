@@ -9,7 +9,7 @@ from pie_h2.pie.polynomials import argument
 
 
 def plant(equations, boundary="x(0) = 0; x_s(1) = 0", **keys):
-    """A problem with the disturbances w and noise, the control u, and z = (int x, u) unless others are given."""
+    """A problem with the disturbances w and noise, the control u, and z = (int x, u), by default."""
     defaults = {"disturbances": "[w, noise]", "controls": "[u]", "regulated": "int(x); u"}
     return problem(equations, boundary, **{key: value for key, value in (defaults | keys).items() if value})
 

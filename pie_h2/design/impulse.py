@@ -4,12 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
+from pie_h2.errors import NoCertificate
 from pie_h2.lpi.expression import Expression, Linear, sym
 from pie_h2.lpi.program import Program
 from pie_h2.operators.pi import PIOperator
 from pie_h2.pie.loops import inputs, with_inputs
 from pie_h2.pie.normal import by_parts, solve_conditions
 from pie_h2.problem.gpde import GPDE
+
+FAINT = 1e-4
+"""The least share of a disturbance's largest coefficient that one in a boundary condition may have."""
 
 
 def at_boundary(plant: GPDE) -> np.ndarray:
@@ -26,11 +30,15 @@ def impulse_cost(lpi: Program, plant: GPDE, P: Expression) -> tuple[Linear, GPDE
     of w in its rate, provided that the rest of this rate has no direct response to w.
     """
     layout, rough = plant.layout, at_boundary(plant)
+    if plant.z.P[:, layout.column["w"]].any():
+        raise NoCertificate("w reaches z directly, so the H2 norm is infinite")
     W = inputs(plant, "w")
     B = W.rows(layout.row["v"], layout.states)
     inside = B.columns(np.flatnonzero(~rough))
     cost = (inside.H @ P @ inside).trace()
-    plant = with_inputs(plant, W.columns(np.flatnonzero(rough)), inputs(plant, "u"))
+    sizes = _boundary_sizes(plant)[rough]
+    W = W.columns(np.flatnonzero(rough)) @ PIOperator.matrix(np.diag(1 / sizes))
+    plant = with_inputs(plant, W, inputs(plant, "u"))
     supply, layout = Expression(()), plant.layout
     if not layout.w:
         return cost, plant, supply
@@ -42,8 +50,23 @@ def impulse_cost(lpi: Program, plant: GPDE, P: Expression) -> tuple[Linear, GPDE
         half = lpi.matrix(plant.w.rows([index]), moments @ plant.T)
         weights = lpi.vector(np.r_[half.terms[0].variables, lpi.scalars(layout.conditions)])
         lpi.require_zero(rates[:, _undamped_traces(plant, column)].T @ weights)
-        cost, supply = cost + rates[:, [column]].T @ weights, supply + sym(half)
+        cost, supply = cost + sizes[index] ** 2 * rates[:, [column]].T @ weights, supply + sym(half)
     return cost, plant, supply
+
+
+def _boundary_sizes(plant: GPDE) -> np.ndarray:
+    """How strongly each disturbance sets a trace.
+
+    The inequality takes each at strength 1. However faint, it can make the norm infinite, and the equations
+    that show this must not shrink into rounding error.
+    """
+    layout = plant.layout
+    solved = np.abs(solve_conditions(plant)[1] @ plant.conditions.P[:, layout.column["w"]])
+    for index in np.flatnonzero(at_boundary(plant)):
+        faintest = min(filter(None, solved[:, index]), default=0)
+        if faintest < FAINT * inputs(plant, "w").columns([index]).largest():
+            raise NoCertificate("a disturbance is too faint at the boundary, beside its other effects")
+    return solved.max(axis=0, initial=0)
 
 
 def _undamped_traces(plant: GPDE, column: int) -> list[int]:

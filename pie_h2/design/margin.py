@@ -14,10 +14,10 @@ SCAN = 24
 def first_loss(
     growth: Callable[[float], float], start: float, stop: float, tol: float
 ) -> tuple[float, float] | None:
-    """The last stable and the first unstable value, close together, or None if no unstable one is found.
+    """The last stable and the first unstable value, close together, if an unstable one is found.
 
-    ``growth`` is negative where the model is stable. A window of instability may lie between two steps, so each
-    peak of the sampled growth is climbed.
+    ``growth`` is negative where the model is stable. A window of instability may lie between two steps, so
+    each peak of the sampled growth is climbed.
     """
     from scipy.optimize import minimize_scalar
 
@@ -41,4 +41,4 @@ def first_loss(
 def size(value: float, start: float, stop: float) -> float:
     """What a parameter's tolerance is relative to: its value, unless that is out of scale with the range."""
     span = abs(stop - start)
-    return min(max(abs(value), span / 100), span * 10)
+    return min(max(abs(value), span * 1e-6), span * 10)

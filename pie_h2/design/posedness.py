@@ -1,4 +1,4 @@
-"""Tests of well-posedness on frozen coefficients. They catch the usual mistakes; passing them proves nothing."""
+"""Tests of well-posedness on frozen coefficients. They catch the usual mistakes, and prove nothing."""
 
 from __future__ import annotations
 
@@ -21,6 +21,9 @@ WAVENUMBERS = (1e5, 1e10)
 GROWTH_RATES = (1e3, 1e5)
 """Solutions that grow this fast, in the plant's own unit, are thin layers at the ends."""
 
+FAINT = 1e-9
+"""Far enough above the size at which an equation of the SDP may be taken to follow from the others."""
+
 NEGLIGIBLE = 1e-11
 """Beside the others, a coefficient of this size is too near their rounding error to be reasoned about."""
 
@@ -34,6 +37,25 @@ def require_well_posed(problem: Problem) -> None:
             test(plant, problem.segments)
 
 
+def require_resolved(plant: GPDE) -> None:
+    """Refuse a scaled plant with a derivative so faint that the check of a certificate might miss it.
+
+    However small its coefficient, a derivative rules the shortest waves.
+    """
+    layout = plant.layout
+    derivatives = np.abs(plant.A.R0[:, len(layout.orders) :]).max(axis=-1)
+    ends = np.abs(plant.conditions.P[:, layout.column["e"]])
+    relative = [
+        derivatives / derivatives.max(initial=1.0),
+        ends / ends.max(axis=1, initial=1e-300, keepdims=True),
+    ]
+    if any(np.any((sizes > 0) & (sizes < FAINT)) for sizes in relative):
+        raise NoCertificate(
+            "a derivative or a boundary value has a coefficient too small beside the others to be told from "
+            "rounding error. Leave that term out, widen a very thin piece, or drop a very fast state"
+        )
+
+
 def _short_waves(plant: GPDE, segments: tuple[Segment, ...]) -> None:
     layout = plant.layout
     values = legendre.evaluate(plant.A.R0, np.linspace(0, 1, 41)).transpose(2, 0, 1)
@@ -45,27 +67,22 @@ def _short_waves(plant: GPDE, segments: tuple[Segment, ...]) -> None:
         principal = np.abs(roots) > max(NEGLIGIBLE * np.abs(roots).max(), np.sqrt(wavenumber) / 10)
         for node, mode in np.argwhere(principal & (roots.real > np.abs(roots) / 100)):
             raise NoCertificate(
-                f"the equation of {segments[np.abs(vectors[node, :, mode]).argmax()].name} is ill-posed: the "
-                "shorter a wave, the faster it grows, as in the backward heat equation. Check the sign of the "
-                "highest derivative"
+                f"the equation of {segments[np.abs(vectors[node, :, mode]).argmax()].name} is ill-posed: "
+                "the shorter a wave, the faster it grows, as in the backward heat equation. "
+                "Check the sign of the highest derivative"
             )
 
 
 def _leading_coefficients(plant: GPDE, segments: tuple[Segment, ...]) -> None:
     layout, local = plant.layout, plant.A.R0
-    sizes = np.abs(local).max(axis=-1)
-    for _, column in np.argwhere((sizes > 0) & (sizes < NEGLIGIBLE * sizes.max())):
-        if layout.jets[column].order:
-            raise NoCertificate(
-                f"a derivative of {segments[layout.jets[column].state].name} has a coefficient too small beside "
-                "the others to be told from rounding error. Leave that term out, or widen a very thin piece"
-            )
+    require_resolved(plant)
     for end, state, _ in compress(layout.traces, np.any(plant.conditions.P[:, layout.column["e"]], axis=0)):
         leading = local[:, layout.jets.index(Jet(state, layout.orders[state]))]
         if np.abs(legendre.at_end(leading, end)).max() <= NEGLIGIBLE * np.abs(leading).max():
             raise NoCertificate(
-                f"the highest derivative of {segments[state].name} has no coefficient at {_place(segments[state], end)}, "
-                "so a boundary condition there may be ill-posed. Keep that coefficient away from zero"
+                f"the highest derivative of {segments[state].name} has no coefficient at "
+                f"{_place(segments[state], end)}, so a boundary condition there may be ill-posed. "
+                "Keep that coefficient away from zero"
             )
 
 

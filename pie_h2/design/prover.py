@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pie_h2.design import degrees
+from pie_h2.design.posedness import require_resolved
 from pie_h2.errors import NoCertificate
 from pie_h2.lpi import faces
 from pie_h2.lpi.cone import Face
@@ -119,6 +120,7 @@ def _without_double_zeros(face: Face) -> Face:
 
 def scaled_system(plant: GPDE, units: Scaling, transposed: bool) -> GPDE:
     scaled = normal(units.apply(plant))
+    require_resolved(scaled)
     return dual(scaled) if transposed else scaled
 
 

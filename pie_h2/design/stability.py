@@ -16,7 +16,7 @@ from pie_h2.design.prover import Claim, Prover
 from pie_h2.design.search import PATIENCE
 from pie_h2.design.theorems import decay
 from pie_h2.design.wording import stability_notes
-from pie_h2.errors import InputError, NoCertificate
+from pie_h2.errors import InputError, NoCertificate, PieH2Error
 from pie_h2.pie.loops import channel
 from pie_h2.pie.normal import normal
 from pie_h2.pie.scaling import balance
@@ -67,11 +67,11 @@ def _decay_rate(problem: Problem, settings: Settings, report: Progress, prover: 
     plant = _autonomous(problem)
     eigenvalues = diagnosis.require_stable(plant)
     limit = -eigenvalues[0].real if len(eigenvalues) else FINITE_TIME * balance(plant).rate
-    rates = [*(float(limit * (1 - share)) for share in _retreats(settings)), limit / 10, 0.0]
+    rates = [*(float(limit * (1 - share)) for share in _retreats(settings, 0.8)), limit / 10, 0.0]
     index, degree, claim = _furthest(
         lambda rate: (plant, rate), rates, "rate", plant, settings, report, prover
     )
-    notes = stability_notes(claim.proof.faces)
+    notes = stability_notes(claim.proof.faces, has_rate=rates[index] > 0)
     if index > 1 and len(eigenvalues):
         notes.append(f"the slowest mode of the spectral model decays at the rate {limit:.6g}")
     if not len(eigenvalues):
@@ -94,7 +94,7 @@ def _margin(
     def growth(value: float) -> float:
         try:
             return float(diagnosis.require_stable(_autonomous(at(value))).real.max(initial=-1e300))
-        except NoCertificate:
+        except PieH2Error:  # Some values, such as a diffusivity of 0, make no problem at all.
             return 0.0
 
     if not (math.isfinite(stable) and math.isfinite(unstable)) or stable == unstable:
@@ -106,7 +106,7 @@ def _margin(
     loss = first_loss(growth, stable, unstable, FIRST_RETREAT * settings.tol / 10)
     good = loss[0] if loss else unstable
     step = math.copysign(size(good, stable, unstable), unstable - stable)
-    values = [good - share * step for share in _retreats(settings) if share * abs(step) < abs(good - stable)]
+    values = [good - share * step for share in _retreats(settings, abs((good - stable) / step))]
     values = [*([] if loss else [unstable]), *values, stable]
     plant = _autonomous(at(values[0]))
     index, degree, claim = _furthest(
@@ -140,10 +140,8 @@ def _furthest(
             units = balance(plant)
             try:
                 theorem = partial(decay, rate=rate / units.rate)
-                best, high = (
-                    (index, degree, prover.prove("decay", theorem, plant, units, False, degree)),
-                    index,
-                )
+                claim = prover.prove("decay", theorem, plant, units, False, degree)
+                best, high = (index, degree, claim), index
             except NoCertificate as fault:
                 low, last = index + 1, fault
         report(f"degree {degree}: " + (f"{label} near {values[best[0]]:.6g}" if best else str(last)))
@@ -151,7 +149,7 @@ def _furthest(
         if (best and best[0] <= 1) or idle >= PATIENCE:
             break
     if best is None:
-        raise NoCertificate(f"the spectral model is stable, but there is no certificate: {last}")
+        raise NoCertificate(f"no converged mode of the spectral model grows, but {last}")
     return best
 
 
@@ -160,6 +158,6 @@ def _autonomous(problem: Problem) -> GPDE:
     return normal(channel(problem.gpde))
 
 
-def _retreats(settings: Settings) -> list[float]:
+def _retreats(settings: Settings, most: float) -> list[float]:
     first = FIRST_RETREAT * min(settings.tol, 1.0)
-    return [first * RETREAT**k for k in range(math.ceil(math.log(0.8 / first, RETREAT)))]
+    return [first * RETREAT**k for k in range(math.ceil(math.log(max(most / first, 1), RETREAT)))]

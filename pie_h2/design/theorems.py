@@ -16,6 +16,9 @@ from pie_h2.pie.coupling import energy_weights, local_groups
 from pie_h2.pie.loops import channel, inputs
 from pie_h2.problem.gpde import GPDE
 
+COERCIVE = 3e-4
+"""At the H-infinity optimum P is singular and the gain infinite. This much of P keeps the gain moderate."""
+
 
 def storage(plant: GPDE, basis: Basis) -> tuple[Program, Expression]:
     """A new program and its operator P, with multipliers between the states that are coupled locally."""
@@ -98,7 +101,7 @@ def hinf_estimator(plant: GPDE, basis: Basis) -> Program:
     """With L = P^-1 Z the squared H-infinity norm of the error is at most the cost."""
     lpi, P, Z = observer(plant, basis)
     T, A, bound = plant.T, plant.A, lpi.scalars(1)
-    lpi.require(P >= 0)
+    lpi.require(P - COERCIVE * square(lpi.moments(1)) >= 0)
     lpi.require(sym(T.H @ (P @ A + Z @ plant.y)) + square(plant.z) - square(plant.w, bound[0]) <= 0, on=plant)
     lpi.minimize(lpi.vector(bound))
     return lpi

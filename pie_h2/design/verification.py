@@ -27,10 +27,11 @@ def faults(problem: Problem, part: str, bound: Bound) -> list[str]:
     """One line for each bound of the result that its certificate does not prove."""
     if bound.status == "certified" and bound.gamma is None:
         return ["it is marked certified but has no gamma"]
+    figures = [value for value in (bound.lower, bound.achieved, bound.gamma) if value is not None]
+    found = [] if figures == sorted(figures) else ["lower, achieved and gamma are out of order"]
     claimed = {name: value for name in ("gamma", "lower") if (value := getattr(bound, name)) is not None}
     if claimed and "".join(name for name in "KL" if getattr(bound, name)) != GAINS[part]:
         return ["a gain is missing"]
-    found = []
     for name, value in claimed.items():
         try:
             with np.errstate(all="ignore"):

@@ -24,12 +24,12 @@ def step(reached: Step, fault: str) -> str:
     return f"degree {reached.degree}: {upper}{lower}"
 
 
-def stability_notes(faces: Sequence[Face]) -> list[str]:
+def stability_notes(faces: Sequence[Face], has_rate: bool = False) -> list[str]:
     """Notes on the faces of P and of the dissipation; none if they give exponential decay in L2."""
     storage, dissipation = faces
     notes = []
     if any(base < 0 for base in storage.bases):
         notes.append("stability is proved in a norm weaker than L2")
-    if any(lost < kept for lost, kept in zip(dissipation.bases, storage.tops, strict=True)):
-        notes.append("the loop is proved stable but with no decay rate: its short waves may be barely damped")
+    if not has_rate and any(lost < kept for lost, kept in zip(dissipation.bases, storage.tops, strict=True)):
+        notes.append("stability is proved with no decay rate: short waves may be barely damped")
     return notes

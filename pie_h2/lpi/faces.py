@@ -18,7 +18,7 @@ from pie_h2.errors import NoCertificate
 from pie_h2.lpi.cone import Face
 from pie_h2.lpi.expression import ONE
 from pie_h2.lpi.program import Program
-from pie_h2.lpi.sdp import RANK, SDP, unpack, widen
+from pie_h2.lpi.sdp import NOTHING, SDP, unpack, widen
 from pie_h2.lpi.slack import Constraints
 from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
@@ -82,7 +82,7 @@ def _blind(sdp: SDP, part: Constraints) -> tuple[tuple[float, ...], ...]:
     points = np.random.default_rng(0).standard_normal((SAMPLES, len(sdp.cost))) * sdp.units
     samples = [unpack(part.gram @ sdp.project(point)) for point in points]
     _, sizes, directions = np.linalg.svd(np.vstack(samples), full_matrices=False)
-    return tuple(map(tuple, directions[sizes < RANK * sizes[0]].tolist()))
+    return tuple(map(tuple, directions[sizes < NOTHING * sizes[0]].tolist()))
 
 
 def _candidates(part: Constraints, face: Face) -> list[Array]:

@@ -12,9 +12,11 @@ from pie_h2.errors import NoCertificate
 from pie_h2.lpi.cone import Face
 from pie_h2.lpi.expression import ONE, Expression, Inequality, Integers, Linear, Term, as_functions
 from pie_h2.lpi.sdp import MAX_MEMORY, SDP, Block, memory, widen
+from pie_h2.lpi.signals import Signals
 from pie_h2.lpi.slack import Constraints, Slack
 from pie_h2.operators.legendre import Array
 from pie_h2.operators.pi import PIOperator, Space
+from pie_h2.pie.coupling import diffusing
 from pie_h2.problem.gpde import GPDE, Layout
 
 
@@ -107,10 +109,10 @@ class Program:
         if on is None:
             source = inequality.slack.terms[0].right.source
             layout = Layout((0,) * source.functions, self.state.finite, w=source.finite - self.state.finite)
-            conditions = PIOperator.of(Space(0), source)
+            signals, conditions = Signals(layout, self.basis.depths), PIOperator.of(Space(0), source)
         else:
-            layout, conditions = on.layout, on.conditions
-        self.slacks.append(Slack(inequality, layout, conditions, self.basis.depths, self.basis.kernel))
+            signals, conditions = Signals(on.layout, self.basis.depths, diffusing(on)), on.conditions
+        self.slacks.append(Slack(inequality, signals, conditions, self.basis.kernel))
 
     def require_zero(self, vector: Linear) -> None:
         self.equalities.append(vector)

@@ -13,8 +13,14 @@ from pie_h2.lpi.expression import ONE, Integers
 from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
 
-RANK = 1e-11
-"""Singular values below this, with unit columns, come from equations that are dependent when exact."""
+RANK = 1e-13
+"""Singular values below this, with unit columns, come from equations that are dependent when exact.
+
+Those measure about 1e-15, and true ones are rarely below 1e-7.
+"""
+
+NOTHING = 1e-11
+"""A column, a residual or an eigenvalue of this relative size is rounding error."""
 
 IDLE = 3e-9
 """A direction that changes the Gram matrices by less than this is left out of the search."""
@@ -102,7 +108,7 @@ class SDP:
         for block in self.blocks:
             squares[block.columns] += np.sum(block.matrix**2, axis=0)
         lengths = np.sqrt(squares)
-        return 1 / np.where(lengths > RANK, lengths, 1.0)
+        return 1 / np.where(lengths > NOTHING, lengths, 1.0)
 
     @cached_property
     def _decomposition(self) -> tuple[Array, Array, Array]:
@@ -136,7 +142,7 @@ class SDP:
 
     def consistent(self) -> bool:
         size = np.linalg.norm(self.origin / self.units)
-        return bool(np.linalg.norm(self.equalities @ self.origin) <= RANK * size)
+        return bool(np.linalg.norm(self.equalities @ self.origin) <= NOTHING * size)
 
     def along(self, functionals: Array) -> Array:
         """Functionals on the cone of all multiples of solutions, in orthonormal scaled coordinates."""

@@ -7,6 +7,7 @@ Volterra integral that no level expresses, or the small part of high degree of a
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -66,13 +67,19 @@ class Remainder(NamedTuple):
 class Signals:
     """The signals of one inequality. ``depths`` says how many integrals of each state are levels."""
 
-    def __init__(self, layout: Layout, depths: tuple[int, ...]) -> None:
+    def __init__(self, layout: Layout, depths: tuple[int, ...], diffusing: Collection[int] = ()) -> None:
         self.layout, self.depths = layout, depths
         self.levels = [
             Jet(j, k) for j, order in enumerate(layout.orders) for k in range(-depths[j], order + 1)
         ]
         self.index = {jet: index for index, jet in enumerate(self.levels)}
         self.lowest = [self.index[Jet(j, -depth)] for j, depth in enumerate(depths)]
+        self.bounded = [
+            index
+            for index, (state, level) in enumerate(self.levels)
+            if 0 <= level <= (layout.orders[state] // 2 if state in diffusing else 0)
+        ]
+        """The levels that a slack can be expected to bound, so that remainders may be made of them."""
         self.remainders: list[Remainder] = []
 
     def __len__(self) -> int:
@@ -125,13 +132,12 @@ class Signals:
         return moved
 
     def _take_fine_parts(self, local: Array, volterra: Array) -> tuple[Array, Array]:
-        """Remove the high degrees of the terms with no derivative, if there are many, and return them."""
-        states = [self.index[Jet(state, 0)] for state in self.layout.states]
+        """Remove the high degrees of the terms on bounded levels, if there are many, and return them."""
         taken = np.zeros_like(local), np.zeros_like(volterra)
         for part, fine in zip((local, volterra), taken, strict=True):
             degrees = np.indices(part.shape[2:]).max(axis=0)
-            if part[:, states][..., degrees > 2 * COARSE].any():
-                fine[:, states] = part[:, states] * (degrees > COARSE)
+            if part[:, self.bounded][..., degrees > 2 * COARSE].any():
+                fine[:, self.bounded] = part[:, self.bounded] * (degrees > COARSE)
                 part -= fine
         return taken
 

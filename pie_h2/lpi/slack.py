@@ -11,7 +11,7 @@ from pie_h2.errors import NoCertificate
 from pie_h2.lpi import cone
 from pie_h2.lpi.cone import Cluster, Face, Piece
 from pie_h2.lpi.coordinates import SMOOTH, Coordinates, coordinates, counts
-from pie_h2.lpi.expression import Inequality, Integers, as_functions
+from pie_h2.lpi.expression import ONE, Inequality, Integers, as_functions
 from pie_h2.lpi.forms import Form, Pair, normalise, pairing
 from pie_h2.lpi.sdp import Block, pack, unpack
 from pie_h2.lpi.signals import Signals, last_used
@@ -20,7 +20,10 @@ from pie_h2.operators.elimination import eliminate
 from pie_h2.operators.graph import components
 from pie_h2.operators.legendre import Array
 from pie_h2.operators.pi import PIOperator
-from pie_h2.problem.gpde import Jet, Layout
+from pie_h2.problem.gpde import Jet
+
+OUTPUT_NOISE = 1e-12
+"""A smaller weight in a scaled output is taken for rounding error."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,17 +43,10 @@ class Constraints:
 class Slack:
     """An inequality on the arguments of a layout that meet some conditions."""
 
-    def __init__(
-        self,
-        inequality: Inequality,
-        layout: Layout,
-        conditions: PIOperator,
-        depths: tuple[int, ...],
-        degree: int,
-    ) -> None:
+    def __init__(self, inequality: Inequality, signals: Signals, conditions: PIOperator, degree: int) -> None:
         self.degree = degree
         """That of the variables' kernels, which is about where tails should begin."""
-        self.signals = signals = Signals(layout, depths)
+        self.signals = signals
         self.terms = [term for term in inequality.slack.terms if len(term.entries)]
         operators = {id(side): side for term in self.terms for side in (term.left, term.right)}
         self.rows = {key: signals.lower(operator) for key, operator in operators.items()}
@@ -178,6 +174,9 @@ def _on_face(finite: Array, labels: np.ndarray, face: Face) -> tuple[Block, Arra
     """The part of a packed Gram matrix that may be positive, what must vanish, and the labelled diagonal."""
     a, b = np.triu_indices(len(labels))
     held = ~np.isin(labels, list(face.unbounded))
+    if np.any(finite[a == b, ONE][~held] < -(OUTPUT_NOISE**2)):
+        # An output reads what nothing bounds. Squared, a small weight would pass for rounding error.
+        raise NoCertificate("an output holds a boundary value or a delayed input that nothing bounds")
     vanishing = [finite[~(held[a] & held[b])]]
     if face.blind:
         directions = np.zeros((len(face.blind), len(labels)))

@@ -147,9 +147,11 @@ def antiderivative(poly: Array) -> Array:
 
 
 def at_end(poly: Array, end: int) -> Array:
-    """Value at s = 0 or s = 1."""
+    """Value at s = 0 or s = 1, exactly zero if the terms cancel to rounding."""
     size = poly.shape[-1]
-    return poly @ (norms(size) * (1.0 if end else (-1.0) ** np.arange(size)))
+    return chop(
+        poly @ (norms(size) * (1.0 if end else (-1.0) ** np.arange(size))), np.abs(poly) @ norms(size)
+    )
 
 
 def restriction(size: int, lo: float, hi: float) -> Array:

@@ -24,8 +24,14 @@ def local_groups(plant: GPDE) -> list[list[int]]:
     return components(np.any(local_terms(plant), axis=(2, 3)))
 
 
+def diffusing(plant: GPDE) -> list[int]:
+    """The states whose highest derivative is even and stands in their own equation."""
+    terms = local_terms(plant)
+    return [j for j, order in enumerate(plant.layout.orders) if order % 2 == 0 and terms[j, j, order].any()]
+
+
 def exchanges(plant: GPDE) -> dict[tuple[int, int], Array]:
-    """For two states that drive each other by derivatives, as in a wave: the top coefficient of j's in i's rate."""
+    """For states that drive each other by derivatives, as in a wave: j's top coefficient in i's rate."""
     terms = local_terms(plant)[:, :, 1:]
     present = np.any(terms, axis=3)
     driven = np.any(present, axis=2) & ~np.eye(len(terms), dtype=bool)

@@ -64,9 +64,7 @@ def _moved_derivatives(plant: GPDE, new: Layout) -> PIOperator:
                 target = old.column["e"][old.traces.index(Trace(end, state, left))]
                 for k, factor in enumerate(_leibniz(local[row, index], order - 1 - left)):
                     column = new.column["e"][new.traces.index(Trace(end, row, k))]
-                    P[target, column] += sign * legendre.chop(
-                        legendre.at_end(factor, end), np.abs(factor).max()
-                    )
+                    P[target, column] += sign * legendre.at_end(factor, end)
     return PIOperator.of(Space(old.source.finite, len(old.orders)), new.source, P=P, R0=R0)
 
 

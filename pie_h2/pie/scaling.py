@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from pie_h2.errors import NoCertificate
 from pie_h2.operators.legendre import Array
 from pie_h2.operators.pi import PIOperator
 from pie_h2.pie.coupling import exchanges, local_terms
@@ -14,6 +16,9 @@ from pie_h2.problem.gpde import GPDE, Layout
 
 WAVENUMBER = 2.0
 """How much a derivative magnifies a slow mode on [0, 1]."""
+
+LARGEST_NORM = 1e140
+"""Its square, which is what an LPI bounds, must still be a float."""
 
 # Weights in the fit of the units: a symmetric principal part first, then a matched flux at the ends.
 PRINCIPAL, BOUNDARY, OTHER = 1e4, 1e2, 1.0
@@ -47,7 +52,10 @@ class Scaling:
 
     def norm_unit(self, norm: str) -> float:
         """The norm of the plant when that of the scaled plant is 1."""
-        return float(self.z / self.w * (np.sqrt(self.rate) if norm == "h2" else 1.0))
+        unit = float(self.z) / float(self.w) * (math.sqrt(self.rate) if norm == "h2" else 1.0)
+        if not 1 / LARGEST_NORM < unit < LARGEST_NORM:
+            raise NoCertificate("the norm is too large or too small for floating point. Rescale w or z")
+        return unit
 
     def pack(self) -> Array:
         return np.concatenate([[self.rate, self.w, self.z], self.states, self.u, self.y])

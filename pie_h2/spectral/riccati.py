@@ -41,7 +41,7 @@ def _refined(system: System, K: Array) -> Array:
     B, weight = system.B[:, -len(K) :], system.D[:, -len(K) :]
     for _ in range(3):
         loop = closed(system, K)
-        better = -np.linalg.solve(weight.T @ weight, B.T @ gramian(loop.T) + weight.T @ system.C)
+        better: np.ndarray = -np.linalg.solve(weight.T @ weight, B.T @ gramian(loop.T) + weight.T @ system.C)
         if not (
             h2_norm(closed(system, better)) < (1 - PRECISION) * h2_norm(loop)
             and _stable(system.A + B @ better)

@@ -45,6 +45,15 @@ def test_the_inequality_itself_refuses_a_rate_just_above_the_true_one(name):
         )
 
 
+def test_a_range_far_wider_than_the_margin():
+    assert 0.999 * math.pi**2 < pie_h2.stability(ROD, margin=("r", 0, 1e6)).margin < math.pi**2
+
+
+def test_a_range_through_a_value_that_makes_no_problem():
+    rod = open_loop("x_t = c*x_ss + w", parameters="{c: 1}")
+    assert 0 < pie_h2.stability(rod, margin=("c", 1, -1)).margin < 1e-5
+
+
 def test_a_margin_downward():
     rod = open_loop("x_t = x_ss - r*x + w", "x(0) = 0; x(1) = 0", parameters="{r: 0}")
     assert -(math.pi**2) < pie_h2.stability(rod, margin=("r", 0, -20)).margin < -0.999 * math.pi**2

@@ -9,27 +9,55 @@ from hypothesis import strategies as st
 from plants import PAIR, open_loop, plant
 
 import pie_h2
+from pie_h2.design.verification import faults
 from pie_h2.errors import InputError
 
 HELD = "x(0) = 0; x(1) = 0"
 
 HARD = {
-    "periodic": plant("x_t = 0.3*x_ss - x_s + 0.5*x + s*w + (1 + s^2)*u", "x(0) = x(1); x_s(0) = x_s(1)", measured="x(0) + noise"),
-    "cross terms": plant("x_t = x_ss + 4*x + s*w + u", regulated="int(x) + u; x(1) + 2*u", measured="x(1) + w + noise + u"),
-    "fourth order": plant("x_t = -x_ssss + 600*x + s*w + u", f"{HELD}; x_s(0) = 0; x_s(1) = 0", measured="int(x) + noise"),
-    "third order": plant("x_t = -x_sss + 80*x + s*w + 9*u", f"{HELD}; x_s(1) = 0", measured="9*int(x) + noise"),
+    "periodic": plant(
+        "x_t = 0.3*x_ss - x_s + 0.5*x + s*w + (1 + s^2)*u",
+        "x(0) = x(1); x_s(0) = x_s(1)",
+        measured="x(0) + noise",
+    ),
+    "cross terms": plant(
+        "x_t = x_ss + 4*x + s*w + u", regulated="int(x) + u; x(1) + 2*u", measured="x(1) + w + noise + u"
+    ),
+    "fourth order": plant(
+        "x_t = -x_ssss + 600*x + s*w + u", f"{HELD}; x_s(0) = 0; x_s(1) = 0", measured="int(x) + noise"
+    ),
+    "third order": plant(
+        "x_t = -x_sss + 80*x + s*w + 9*u", f"{HELD}; x_s(1) = 0", measured="9*int(x) + noise"
+    ),
     "order 0": plant("x_t = -(1 + s)*x + 3*int(x) + s*w + u", "", measured="int(s*x) + noise"),
-    "counterflow": plant("x_t = -x_s + 2*p + s*w; p_t = 0.6*p_s + 2*x", "x(0) = 0.5*p(0); p(1) = u", measured="p(0) + noise", **PAIR),
-    "held control": plant("x_t = x_ss + 4*x + w", "x(0) = u; x_s(1) = 0", regulated="x(1); u", measured="x_s(0) + noise"),
+    "counterflow": plant(
+        "x_t = -x_s + 2*p + s*w; p_t = 0.6*p_s + 2*x",
+        "x(0) = 0.5*p(0); p(1) = u",
+        measured="p(0) + noise",
+        **PAIR,
+    ),
+    "held control": plant(
+        "x_t = x_ss + 4*x + w", "x(0) = u; x_s(1) = 0", regulated="x(1); u", measured="x_s(0) + noise"
+    ),
     "shared end": plant("x_t = x_ss + x", "x_s(0) = w + u; x_s(1) = 0", measured="x(0) + noise + 0.5*w"),
-    "two ends": plant("x_t = x_ss + x + s*u", "x_s(0) = w; x_s(1) = 0", regulated="x(1); u", measured="x(1) + noise"),
-    "fast actuator": plant("v_t = 1e4*(u - v); x_t = x_ss + 4*x + s*w", "x(0) = 0; x_s(1) = v", ode_states="[v]", measured="x(1) + noise"),
-    "smooth kernel": plant("x_t = exp(s)*x_ss + 4*x + int(exp(theta - s)*x, 0, s) + w + u", measured="x(1) + noise"),
+    "two ends": plant(
+        "x_t = x_ss + x + s*u", "x_s(0) = w; x_s(1) = 0", regulated="x(1); u", measured="x(1) + noise"
+    ),
+    "fast actuator": plant(
+        "v_t = 1e4*(u - v); x_t = x_ss + 4*x + s*w",
+        "x(0) = 0; x_s(1) = v",
+        ode_states="[v]",
+        measured="x(1) + noise",
+    ),
+    "smooth kernel": plant(
+        "x_t = exp(s)*x_ss + 4*x + int(exp(theta - s)*x, 0, s) + w + u", measured="x(1) + noise"
+    ),
     "growing stream": plant("x_t = -x_s + 2*x + w + u", "x(0) = 0", measured="x(1) + noise"),
     "thin heater": plant("x_t = x_ss + 3*x + w + 1000*patch(0.5, 0.501)*u"),
     "uneven string": plant("x_tt = (1 + s^3)*x_ss - 0.3*x_t + w + s*u"),
+    "pipe wall": plant("x_t = x_ss + x_s/s + w + u", "x(0.1) = 0; x_s(1) = 0", domain="[0.1, 1]"),
     "late flux": plant("x_t = x_ss + 3*x + s*w", "x(0) = 0; x_s(1) = delay(u, 0.2)", measured="x(1) + noise"),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", HARD)
@@ -80,22 +108,41 @@ def test_units_change_gamma_by_the_exact_factor(plain, time, length, state, w, z
 
 FAILURES = {
     "unstabilizable": (plant("x_t = x_ss + 50*x + s*w + u", HELD), "unstabilizable.*10.5216"),
-    "undetectable": (plant("x_t = x_ss + 50*x + s*w", HELD, controls="", regulated="int(x)", measured="x(0.5) + noise"), "undetectable.*10.5216"),
-    "twin modes": (plant("x_t = x_ss + 3*x + w + u; p_t = p_ss + 3*p + u", "x(0) = 0; x_s(1) = 0; p(0) = 0; p_s(1) = 0", **PAIR), "unstabilizable"),
+    "undetectable": (
+        plant("x_t = x_ss + 50*x + s*w", HELD, controls="", regulated="int(x)", measured="x(0.5) + noise"),
+        "undetectable.*10.5216",
+    ),
+    "twin modes": (
+        plant(
+            "x_t = x_ss + 3*x + w + u; p_t = p_ss + 3*p + u",
+            "x(0) = 0; x_s(1) = 0; p(0) = 0; p_s(1) = 0",
+            **PAIR,
+        ),
+        "unstabilizable",
+    ),
     "D11": (plant("x_t = x_ss + w + u", regulated="int(x) + w; u"), "D11"),
     "D11 at an end": (plant("x_t = x_ss + u", "x(0) = w; x(1) = 0", regulated="x(0); u"), "D11"),
     "D12": (plant("x_t = x_ss + w + u", regulated="int(x)"), "D12 is singular"),
-    "D12 of rank 1": (plant("x_t = x_ss + w + u + s*q", controls="[u, q]", regulated="int(x); u + q"), "D12.*u, q"),
+    "D12 of rank 1": (
+        plant("x_t = x_ss + w + u + s*q", controls="[u, q]", regulated="int(x); u + q"),
+        "D12.*u, q",
+    ),
     "D21": (plant("x_t = x_ss + w", controls="", regulated="int(x)", measured="x(1)"), "D21 is singular"),
     "backward heat": (plant("x_t = -x_ss + w + u", HELD), "ill-posed"),
     "faintly backward": (plant("x_t = -1e-9*x_ss - x + w + u", HELD), "ill-posed"),
     "backward in part": (plant("x_t = (s - 0.1)*x_ss + w + u", HELD), "ill-posed"),
     "wrong end": (plant("x_t = -x_s + w + u", "x(1) = 0"), "enters x at s = 0"),
     "Cauchy data": (plant("x_t = x_ss + w + u", "x(0) = 0; x_s(0) = 0"), "enters x at s = 1"),
-    "outgoing wave": (plant("x_t = p_s; p_t = x_s + w + u", "p(0) = 0; p(1) = x(1)", **PAIR), "ill-posed.*s = 1"),
+    "outgoing wave": (
+        plant("x_t = p_s; p_t = x_s + w + u", "p(0) = 0; p(1) = x(1)", **PAIR),
+        "ill-posed.*s = 1",
+    ),
     "lost in rounding": (plant("x_t = x_ss - 1e-14*x_sss + w + u", f"{HELD}; x_s(1) = 0"), "rounding"),
-    "degenerate end": (plant("x_t = s*x_ss - x + w + u", "x_s(0) = 0; x_s(1) = 0"), "no coefficient at s = 0"),
-}  # fmt: skip
+    "degenerate end": (
+        plant("x_t = s*x_ss - x + w + u", "x_s(0) = 0; x_s(1) = 0"),
+        "no coefficient at s = 0",
+    ),
+}
 
 
 @pytest.mark.parametrize("name", FAILURES)
@@ -118,6 +165,29 @@ def test_a_norm_that_is_infinite_says_why(problem, cause):
     bound = pie_h2.norm(problem)
     assert (bound.status, bound.gamma) == ("failed", None)
     assert re.search(cause, bound.message), bound.message
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        open_loop("x_t = x_ss + w", HELD, regulated="int(x); 1e-7*x_s(1)"),
+        open_loop("x_t = x_ss + w", "x(0) = 1e-7*w; x(1) = 0"),
+        open_loop("x_t = x_ss + w", regulated="int(x); 1e-9*delay(w, 1)"),
+        open_loop("x_t = x_ss + w", "x(0) = 0; x_s(1) = 1e13*x(1)"),
+        open_loop("x_t = x_ss + 1e100*w", regulated="1e100*int(x)"),
+        open_loop("x_t = x_ss + 1e-100*w", regulated="1e-100*int(x)"),
+    ],
+    ids=["faint flux", "faint end", "faint delay", "huge Robin", "overflow", "underflow"],
+)
+def test_what_rounding_would_hide_gets_no_certificate(problem):
+    assert pie_h2.norm(problem, degree=2).gamma is None
+
+
+def test_verification_does_not_rely_on_the_diagnosis():
+    """The dynamics are the same, so only the feedthrough tells the two problems apart."""
+    bound = pie_h2.norm(open_loop("x_t = x_ss + w"))
+    assert faults(open_loop("x_t = x_ss + w"), "norm", bound) == []
+    assert "infinite" in faults(open_loop("x_t = x_ss + w", regulated="int(x) + w"), "norm", bound)[0]
 
 
 def test_with_no_time_the_gain_is_kept_as_estimated():
