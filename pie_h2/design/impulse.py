@@ -32,6 +32,8 @@ def impulse_cost(lpi: Program, plant: GPDE, P: Expression) -> tuple[Linear, GPDE
     layout, rough = plant.layout, at_boundary(plant)
     if plant.z.P[:, layout.column["w"]].any():
         raise NoCertificate("w reaches z directly, so the H2 norm is infinite")
+    if len(solve_conditions(plant)[0]) < layout.conditions:
+        raise NoCertificate("a condition holds no boundary value, so the effect of an impulse is not known")
     W = inputs(plant, "w")
     B = W.rows(layout.row["v"], layout.states)
     inside = B.columns(np.flatnonzero(~rough))

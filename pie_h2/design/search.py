@@ -176,6 +176,7 @@ class Search:
         if self.best is None:
             return replace(bound, status="estimated", message=wording.ESTIMATED.format(fault))
         claim, gamma = self.best.claim, self.best.gamma
+        achieved = min(bound.achieved or 0.0, gamma)  # The model's own error may exceed the bracket.
         notes = wording.stability_notes(claim.proof.faces)
         if (reference := self.lower or self.optimum) and (gap := self._gap(reference)) > self.settings.tol:
             name = "lower" if self.lower else "the spectral model's optimum"
@@ -186,7 +187,7 @@ class Search:
             bound,
             status="certified",
             gamma=gamma,
-            achieved=min(bound.achieved or 0.0, gamma),  # The model's own error may exceed the bracket.
+            achieved=achieved if candidate.achieved.change <= UNSETTLED else None,
             degree=self.best.degree,
             form="controllability" if claim.transposed else "observability",
             message="; ".join(notes),

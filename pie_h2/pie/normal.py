@@ -7,7 +7,11 @@ import numpy as np
 from pie_h2.operators import legendre
 from pie_h2.operators.elimination import eliminate
 from pie_h2.operators.pi import PIOperator
+from pie_h2.pie.scaling import balance
 from pie_h2.problem.gpde import GPDE, Jet, Layout, Trace
+
+RETURN = 100.0
+"""k in ``with_boundary_values``, in the plant's own unit of rate."""
 
 
 def by_parts(operator: PIOperator, layout: Layout) -> PIOperator:
@@ -40,10 +44,26 @@ def solve_conditions(plant: GPDE) -> tuple[list[int], np.ndarray]:
     return eliminate(plant.conditions.P[:, layout.column["e"]], groups)
 
 
+def with_boundary_values(plant: GPDE) -> GPDE:
+    """The same system, with c' + k c = 0 in place of each condition c = 0 on integrals of the state alone.
+
+    Such a condition holds through its rate, which has the boundary values. The new mode at -k is never excited.
+    """
+    layout, conditions = plant.layout, plant.conditions
+    others = np.any(conditions.P[:, layout.ode :], axis=1) | np.any(
+        conditions.Q1[:, len(layout.orders) :], axis=(1, 2)
+    )
+    if not (bare := np.flatnonzero(~others).tolist()):
+        return plant
+    into = PIOperator.identity(layout.range).columns([layout.row["conditions"][row] for row in bare])
+    rates = by_parts(conditions.rows(bare) @ plant.T.H @ plant.A, layout)
+    return GPDE(layout, plant.operator + 1 / (RETURN * balance(plant).rate) * into @ rates)
+
+
 def normal(plant: GPDE) -> GPDE:
     """The same system, integrated by parts, with no trace in rates or outputs that a condition fixes."""
     layout = plant.layout
-    plant = GPDE(layout, by_parts(plant.operator, layout))
+    plant = with_boundary_values(GPDE(layout, by_parts(plant.operator, layout)))
     pivots, operations = solve_conditions(plant)
     others = np.diag([float(row not in layout.row["conditions"]) for row in range(layout.range.finite)])
     uses = PIOperator.matrix(others, np.eye(len(layout.orders))) @ plant.operator.columns(

@@ -10,6 +10,7 @@ import scipy.linalg
 from pie_h2.errors import NoCertificate
 from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
+from pie_h2.pie.normal import with_boundary_values
 from pie_h2.pie.polynomials import argument
 from pie_h2.pie.scaling import Scaling, balance
 from pie_h2.problem.gpde import GPDE, Jet, Layout, Trace
@@ -51,6 +52,7 @@ def discretize(plant: GPDE, modes: int) -> Model:
     local part, so a system that conserves or loses energy in L2 has a model that does too. A stream, such
     as a delay line, gets the upwind scheme instead, which passes nothing from inlet to outlet at once.
     """
+    plant = with_boundary_values(plant)
     layout, balanced = plant.layout, balance(plant)
     ode, pde = np.split(balanced.states, [layout.ode])
     units = pde / (np.exp(np.log(ode).mean()) if layout.ode else 1.0)

@@ -22,6 +22,7 @@ RATES = {
         open_loop("x_t = 1e-4*x_ss + w", "x(0) = 0; x_s(0.5) = 0", domain="[0, 0.5]"),
         1e-4 * math.pi**2,
     ),
+    "fixed mass": (open_loop("x_t = x_ss + w", "x_s(0) = 0; int(x) = 0"), math.pi**2),
     "ring": (open_loop("x_t = -x_s + w", "x(0) = 0.5*x(1)"), math.log(2)),
     "string": (open_loop("x_t = p_s; p_t = x_s - 0.4*p + w", "p(0) = 0; x(1) = 0", **PAIR), 0.2),
     "ode": (open_loop("v_t = -3*v + w", "", pde_states="[]", ode_states="[v]", regulated="v"), 3.0),

@@ -56,6 +56,12 @@ HARD = {
     "thin heater": plant("x_t = x_ss + 3*x + w + 1000*patch(0.5, 0.501)*u"),
     "uneven string": plant("x_tt = (1 + s^3)*x_ss - 0.3*x_t + w + s*u"),
     "pipe wall": plant("x_t = x_ss + x_s/s + w + u", "x(0.1) = 0; x_s(1) = 0", domain="[0.1, 1]"),
+    "fixed mass": plant(
+        "x_t = x_ss + 12*x + s^2*w + s*u",
+        "x_s(0) = 0; int(x) = 0",
+        regulated="int(s*x); u",
+        measured="x(0) + noise",
+    ),
     "late flux": plant("x_t = x_ss + 3*x + s*w", "x(0) = 0; x_s(1) = delay(u, 0.2)", measured="x(1) + noise"),
 }
 

@@ -43,9 +43,9 @@ def test_the_normal_form_is_the_same_system_with_its_feedthrough_in_sight():
     assert hidden.z.P[:, hidden.layout.column["u"]] == pytest.approx(np.array([[2.0]]))
 
 
-def test_a_condition_of_integrals_alone_has_no_dual():
+def test_a_condition_that_sets_an_integral_to_an_input_has_no_dual():
     with pytest.raises(NoCertificate, match="integrals alone"):
-        dual(plant("x_t = x_ss", "x(0) = 0; int(x) = 0").gpde)
+        dual(plant("x_t = x_ss", "x(0) = 0; int(x) = u").gpde)
 
 
 def test_scaling_changes_the_transfer_matrix_by_its_units():
