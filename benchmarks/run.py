@@ -12,7 +12,6 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import families
-import finite_differences
 import yaml
 
 HERE = Path(__file__).parent
@@ -74,7 +73,7 @@ def growth(scratch):
             path.write_text(yaml.safe_dump(family(count)))
             yield [count, *measure(path, design="controller")[1]]
 
-    table("Coupled diffusion states", ("states", *COLUMNS), rows(families.species, (1, 2, 4, 8, 12)))
+    table("Coupled diffusion states", ("states", *COLUMNS), rows(families.species, (1, 2, 4, 8, 10, 12)))
     table("ODE states on a rod", ("states", *COLUMNS), rows(families.chain, (5, 10, 20, 40)))
     path = PROBLEMS / "reaction-diffusion.yaml"
     table(
@@ -99,6 +98,8 @@ def solvers(scratch):
 
 
 def baseline(scratch):
+    import finite_differences  # Late: a child's peak memory starts from that of this process.
+
     def row(name):
         bounds, cells = measure(PROBLEMS / f"{name}.yaml", design="controller")
         truth = REFERENCE[name]["controller"]

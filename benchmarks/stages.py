@@ -28,7 +28,7 @@ def clock(module, name, stage):
 
 def main(path, options):
     cores.default_to_one_thread()
-    for module in ("picos", "scipy.optimize", "pie_h2.design.synthesis"):  # Imports count as start-up.
+    for module in ("picos", "pie_h2.design.synthesis"):  # Imports count as start-up.
         importlib.import_module(module)
     clock("pie_h2.lpi.solvers", "solve", "solver")
     clock("pie_h2.lpi.check", "proved_cost", "check")

@@ -99,15 +99,15 @@ def _candidates(part: Constraints, face: Face) -> list[Array]:
 
 def _can_be_positive(sdp: SDP, tests: Array) -> np.ndarray:
     """Which tests are positive at some solution of the equalities that keeps them all from being negative."""
-    from scipy.optimize import linprog
-
     along = sdp.along(tests)
     lengths = np.linalg.norm(along, axis=1)
     alive = lengths > VANISHED * np.maximum(np.linalg.norm(tests * sdp.units, axis=1), 1e-3)
     left, values, _ = np.linalg.svd(along[alive] / lengths[alive, None], full_matrices=False)
     span = left[:, values > VANISHED]
     count, rank = span.shape
-    if rank < count:
+    if np.any(span @ span.sum(axis=0) < 1e-3):  # Else the solution nearest to all ones settles it.
+        from scipy.optimize import linprog
+
         # Solutions form a cone, so each test that can be positive can be 1, all at once.
         cost, bounds = np.r_[np.zeros(rank), -np.ones(count)], [(-1e7, 1e7)] * rank + [(0, 1)] * count
         answer = linprog(cost, np.hstack([-span, np.eye(count)]), np.zeros(count), bounds=bounds)

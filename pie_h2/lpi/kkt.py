@@ -9,11 +9,8 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from pie_h2.lpi.sdp import pack, unpack
+from pie_h2.lpi.sdp import CHOLESKY_LIMIT, pack, unpack
 from pie_h2.operators.legendre import Array
-
-CHOLESKY_LIMIT = 1e-6
-"""Normal equations square the condition number. Below this ratio of pivots QR takes over."""
 
 CHUNK = 128
 """Matrices scaled at once: few enough to stay in the cache."""

@@ -25,6 +25,9 @@ NOTHING = 1e-11
 IDLE = 3e-9
 """A direction that changes the Gram matrices by less than this is left out of the search."""
 
+CHOLESKY_LIMIT = 1e-6
+"""Normal equations square the condition number. Below this ratio of pivots QR takes over."""
+
 MAX_MEMORY = 12 * 2**30
 """The largest SDP that is built, in bytes."""
 
@@ -165,11 +168,8 @@ class SDP:
         directions[free, np.arange(free.sum())], directions[tied, free.sum() :] = 1, kernel
         directions *= self.units[:, None]
 
-        # Pivoting is slow, so it is done on the small triangular factor of the tall matrix.
         tall = np.vstack([block @ directions for block in self.blocks])
-        R, order = scipy.linalg.qr(np.linalg.qr(tall, mode="r"), mode="r", pivoting=True, check_finite=False)
-        kept = order[: np.sum(np.abs(np.diag(R)) > IDLE)]
-        inverse = scipy.linalg.lapack.dtrtri(R[: len(kept), : len(kept)])[0]
+        kept, inverse = _orthonormalising(tall)
         directions = directions[:, kept] @ inverse
         matrices = np.split(tall[:, kept] @ inverse, np.cumsum([len(b.matrix) for b in self.blocks])[:-1])
         return LMI(self.cost @ directions, [b @ self.origin for b in self.blocks], matrices), directions
@@ -178,6 +178,21 @@ class SDP:
 def widen(matrix: Array, width: int) -> Array:
     """A matrix on the first variables as one on all of them."""
     return legendre.resize(matrix, width)
+
+
+def _orthonormalising(tall: Array) -> tuple[np.ndarray, Array]:
+    """Columns that span the matrix, and the triangular factor that makes them orthonormal."""
+    from scipy.linalg import lapack, qr
+
+    R, order, rank, _ = lapack.dpstrf(tall.T @ tall, tol=CHOLESKY_LIMIT**2)
+    R, order = np.triu(R[:rank]), order - 1
+    inverse = lapack.dtrtri(R[:, :rank])[0]
+    if np.abs(tall[:, order[rank:]] - tall[:, order[:rank]] @ (inverse @ R[:, rank:])).max(initial=0) > IDLE:
+        # Cholesky has lost a weak direction. QR is slower; its pivoting is done on the small factor.
+        R, order = qr(np.linalg.qr(tall, mode="r"), mode="r", pivoting=True, check_finite=False)
+        rank = int(np.sum(np.abs(np.diag(R)) > IDLE))
+        inverse = lapack.dtrtri(R[:rank, :rank])[0]
+    return order[:rank], inverse
 
 
 def _svd(matrix: Array) -> tuple[Array, Array, Array]:
