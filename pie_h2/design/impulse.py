@@ -64,7 +64,7 @@ def _boundary_sizes(plant: GPDE) -> np.ndarray:
     """
     layout = plant.layout
     solved = np.abs(solve_conditions(plant)[1] @ plant.conditions.P[:, layout.column["w"]])
-    for index in np.flatnonzero(at_boundary(plant)):
+    for index in np.flatnonzero(at_boundary(plant)).tolist():
         faintest = min(filter(None, solved[:, index]), default=0)
         if faintest < FAINT * inputs(plant, "w").columns([index]).largest():
             raise NoCertificate("a disturbance is too faint at the boundary, beside its other effects")

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import contextlib
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from operator import methodcaller
 
 from pie_h2.design.candidate import Candidate
+from pie_h2.design.degrees import gain_size
 from pie_h2.design.sources import Sources
 from pie_h2.design.subjects import Subject
 from pie_h2.errors import NoCertificate
 from pie_h2.operators.pi import PIOperator
+from pie_h2.pie.coupling import exchanges
 from pie_h2.pie.gain import Gain
 from pie_h2.problem.model import Problem
 from pie_h2.settings import Settings
@@ -22,6 +25,9 @@ SOURCES = {"h2": ("spectral", "dissipation", "inverse"), "hinf": ("spectral", "i
 
 SIMPLER = 0.1
 """The share of the tolerance that may be spent on a gain that is in one piece, or that conforms."""
+
+TAMED = 5
+"""The most coefficients of a tamed gain. With more, some short wave tends to grow."""
 
 FINE = 10
 """A degree at which the spectral gains are as good as uncut."""
@@ -80,6 +86,17 @@ class Proposals:
         yield from (twin for twin in twins if self._as_good(twin, plain))
         if first:
             yield plain
+            yield from self._tamed(degree)
+
+    def _tamed(self, degree: int) -> list[Candidate]:
+        """For waves that are touched at the boundary alone: stable gains of low degree, best first."""
+        if not exchanges(self.problem.gpde):
+            return []
+        sizes = range(2, min(gain_size(degree), TAMED) + 1)
+        stable = (
+            c for size in sizes if (c := self._candidate("tamed", degree, size)).achieved.value < math.inf
+        )
+        return [replace(c, source="spectral") for c in sorted(stable, key=lambda c: c.achieved.value)[:2]]
 
     def _as_good(self, simpler: Candidate, candidate: Candidate) -> bool:
         return simpler.achieved.value <= candidate.achieved.value * (1 + SIMPLER * self.settings.tol)

@@ -13,12 +13,12 @@ from pie_h2.design import degrees
 from pie_h2.design.posedness import require_resolved
 from pie_h2.errors import NoCertificate
 from pie_h2.lpi import faces
-from pie_h2.lpi.cone import Face
+from pie_h2.lpi.cone import Face, NoInterior
 from pie_h2.lpi.program import Basis, Program
 from pie_h2.lpi.proof import Proof, prove, recheck
 from pie_h2.lpi.sdp import MAX_MEMORY
 from pie_h2.operators.legendre import Array
-from pie_h2.pie.coupling import local_groups
+from pie_h2.pie.coupling import exchanges, local_groups
 from pie_h2.pie.dual import dual
 from pie_h2.pie.normal import normal
 from pie_h2.pie.scaling import Scaling
@@ -98,8 +98,8 @@ class Prover:
                 sdp, found = faces.reduce(program, form.faces, self.deadline)
                 if (coarser := tuple(map(_without_double_zeros, found))) != found:
                     if not any(form.depths):
-                        raise faces.NoInterior  # Such a weight needs the level below it.
-                    waiting += [form._replace(faces=coarser)] if form[:2] == every[-1][:2] else []
+                        raise NoInterior  # Such a weight needs the level below it.
+                    waiting += [form._replace(faces=coarser)] if form.depths == every[-1].depths else []
                 proof = prove(program, sdp, found, self.solver, self.waste, self.deadline)
             except NoCertificate as error:
                 fault = error
@@ -152,12 +152,14 @@ def stored_cost(
 
 
 def _forms(plant: GPDE) -> list[Form]:
-    """With no integrals of the states, and then with enough to undo half and all of each group's order."""
+    """With no integrals of the states, and then with enough to undo half and all of each group's order.
+
+    Waves that are barely damped need half as many again.
+    """
     orders = plant.layout.orders
     deepest = {
         state: max(orders[other] for other in group) for group in local_groups(plant) for state in group
     }
-    depths = {
-        tuple((share * deepest[state] + 1) // 2 for state in plant.layout.states) for share in (0, 1, 2)
-    }
+    halves = (0, 1, 2, 3) if exchanges(plant) and max(orders) <= 2 else (0, 1, 2)
+    depths = {tuple((count * deepest[state] + 1) // 2 for state in plant.layout.states) for count in halves}
     return sorted(Form(extra, depth) for extra in {0, STEEP * (1 in orders)} for depth in depths)

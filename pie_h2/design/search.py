@@ -15,7 +15,7 @@ from pie_h2.design.outcome import Bound, Certificate, Progress, Step
 from pie_h2.design.prover import Prover
 from pie_h2.design.verification import OUTWARD
 from pie_h2.errors import NoCertificate
-from pie_h2.lpi.faces import NoInterior
+from pie_h2.lpi.cone import NoInterior
 from pie_h2.settings import Settings
 from pie_h2.spectral.norms import UNSETTLED
 
@@ -61,12 +61,13 @@ class Search:
             )
             self.progress(wording.step(self.history[-1], str(self.faults.get("upper"))))
             previous, gap = gap, self._gap(self._reference())
-            idle = 0 if gap < PROGRESS * previous else idle + 1
+            idle = 0 if gap < PROGRESS * previous else idle + 1 + self._exhausted()
             if gap <= self.settings.tol or idle >= PATIENCE + (self.best is None and not self._hopeless()):
                 return self._bound("higher degrees brought no progress")
         return self._bound(ladder.end)
 
     def _attempt(self, name: str, step: Callable[[int], None], degree: int) -> None:
+        self.faults.pop(name, None)
         try:
             step(degree)
         except NoCertificate as fault:
@@ -99,6 +100,8 @@ class Search:
                 found = candidate.certify(self.prover, degree, self._forms(candidate))
             except NoCertificate as fault:
                 faults.append(fault)
+                if self.best and not isinstance(fault, NoInterior):
+                    raise  # The solver is at its limit, and the other candidates are no easier.
                 continue
             if self.best is None or found.gamma < self.best.gamma:
                 self.best = found
@@ -125,6 +128,13 @@ class Search:
             raise NoCertificate("the spectral model contradicts it")
         if self.lower is None or lower > self.lower:
             self.lower, self.lower_certificate = lower, certificate
+
+    def _exhausted(self) -> bool:
+        """Whether there is no lower bound to raise, and gamma is tight for its gain or has failed."""
+        if self.best is None or self.lower:
+            return False
+        tight = self.best.gamma <= self.best.candidate.achieved.value * (1 + self.settings.tol)
+        return tight or "upper" in self.faults
 
     def _hopeless(self) -> bool:
         """Whether the structure, not the degree, stands in the way of certifying a gain that is good."""

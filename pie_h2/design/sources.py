@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pie_h2.design.conforming import conform, tame
 from pie_h2.design.degrees import gain_size
 from pie_h2.design.impulse import at_boundary
 from pie_h2.design.prover import Prover, scaled_system
@@ -15,7 +16,6 @@ from pie_h2.design.theorems import ESTIMATOR, h2_lower
 from pie_h2.design.units import response_units
 from pie_h2.errors import NoCertificate
 from pie_h2.operators import inverse, legendre
-from pie_h2.operators.legendre import Array
 from pie_h2.operators.pi import PIOperator, Space
 from pie_h2.pie.loops import channel
 from pie_h2.pie.polynomials import argument
@@ -91,10 +91,21 @@ class Sources:
     def spectral(self, degree: int, conforming: bool = False) -> tuple[PIOperator, None]:
         """The Riccati gain of the spectral model, cut to the degree, and made to conform if that is asked."""
         gain, units, _ = self._riccati
-        gain = _cut(gain, degree)
+        gain = _cut(gain, gain_size(degree))
         if conforming:
-            gain = _conform(gain, self._other_side(units))
+            gain = conform(gain, self._other_side(units))
         return self.task.gain(gain, units), None
+
+    def tamed(self, degree: int, size: int) -> tuple[PIOperator, None]:
+        """The whole Riccati gain, cross terms included, tamed at a size if it is at the boundary."""
+        if not self.task.at_boundary:
+            return self.spectral(degree)
+        gain, units, _ = self._whole._riccati
+        return self._whole.task.gain(tame(_cut(gain, size), self._whole._other_side(units)), units), None
+
+    @cached_property
+    def _whole(self) -> Sources:
+        return replace(self, task=replace(self.task, decouple=False))
 
     def dissipation(self, degree: int) -> tuple[PIOperator, None]:
         """-R^-1 B2* P, with the P of the lower bound. B2* is the dual's output, maybe a point value."""
@@ -123,23 +134,8 @@ class Sources:
             raise NoCertificate(f"the inverse of P gives no gain with {what}. Use another --gain-source")
         proof = self.prover.prove("inverse", ESTIMATOR[norm], task.plant, units, transposed, degree).proof
         L, residual = inverse.solve(proof.value("P"), proof.value("Z"))
-        return task.gain(_cut(L.H, degree), units), residual
+        return task.gain(_cut(L.H, gain_size(degree)), units), residual
 
 
-def _conform(gain: PIOperator, system: GPDE) -> PIOperator:
-    """The nearest gain that, as a state of the system, meets its boundary conditions.
-
-    Short waves feel a gain only through its values at the ends, and where nothing else damps them, the least
-    error there can make them grow.
-    """
-    layout = system.layout
-    vectors = inverse.basis(layout.state, gain.Q1.shape[-1])
-    matrix, coefficients = (system.conditions @ argument(layout, vectors.P, vectors.Q2)).P, (gain @ vectors).P
-    for _ in range(2):  # The second pass removes the rounding of the first.
-        coefficients = coefficients - np.linalg.lstsq(matrix, matrix @ coefficients.T)[0].T
-    return PIOperator.matrix(coefficients) @ vectors.H
-
-
-def _cut(gain: PIOperator, degree: int) -> PIOperator:
-    kernel: Array = gain.Q1[..., : gain_size(degree)]
-    return replace(gain, Q1=legendre.trim(kernel))
+def _cut(gain: PIOperator, size: int) -> PIOperator:
+    return replace(gain, Q1=legendre.trim(gain.Q1[..., :size]))

@@ -20,6 +20,8 @@ class Task:
 
     original: GPDE
     estimator: bool
+    decouple: bool = True
+    """Whether cross terms are taken out first."""
 
     @cached_property
     def _normal(self) -> GPDE:
@@ -35,7 +37,7 @@ class Task:
     def direct(self) -> PIOperator:
         """The part of the gain that cross terms ask for. It is known exactly, point values and all."""
         plant, sizes = self._normal, np.linalg.norm(self.weight, axis=0)
-        inverse = np.linalg.pinv(self.weight / sizes) / sizes[:, None]
+        inverse = self.decouple * np.linalg.pinv(self.weight / sizes) / sizes[:, None]
         inverse[:, ~self.weight.any(axis=1)] = 0
         if self.estimator:
             kept = np.diag([float(not self._is_output(row)) for row in range(plant.layout.range.finite)])

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pie_h2.errors import NoCertificate
 from pie_h2.lpi.coordinates import Coordinates
 from pie_h2.lpi.forms import Form, Pair
 from pie_h2.lpi.signals import Signals
@@ -21,6 +22,13 @@ from pie_h2.operators.legendre import Array
 S = legendre.fit(lambda s: s, 2)
 BUBBLE = legendre.chop(legendre.fit(lambda s: 4 * s * (1 - s), 3), 1.0)
 UNIT = np.ones(1)
+
+
+class NoInterior(NoCertificate):
+    """No face holds a strictly positive slack. That is a matter of structure, seldom of degree."""
+
+    def __str__(self) -> str:
+        return super().__str__() or "no P with polynomial kernels shows that short waves lose enough energy"
 
 
 @dataclass(frozen=True)

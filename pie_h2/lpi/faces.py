@@ -15,7 +15,7 @@ from dataclasses import replace
 import numpy as np
 
 from pie_h2.errors import NoCertificate
-from pie_h2.lpi.cone import Face
+from pie_h2.lpi.cone import Face, NoInterior
 from pie_h2.lpi.expression import ONE
 from pie_h2.lpi.program import Program
 from pie_h2.lpi.sdp import NOTHING, SDP, unpack, widen
@@ -33,15 +33,6 @@ SAMPLES = 3
 
 MAX_ZERO = 2
 """A weight that must vanish to a higher order at an end bounds nothing that the next level down does not."""
-
-
-class NoInterior(NoCertificate):
-    """No strictly positive slack exists with this basis."""
-
-    def __str__(self) -> str:
-        return (
-            "no P with polynomial kernels shows that the shortest waves lose the energy that the outputs need"
-        )
 
 
 def reduce(

@@ -9,7 +9,7 @@ import numpy as np
 
 from pie_h2.errors import NoCertificate
 from pie_h2.lpi import cone
-from pie_h2.lpi.cone import Cluster, Face, Piece
+from pie_h2.lpi.cone import Cluster, Face, NoInterior, Piece
 from pie_h2.lpi.coordinates import SMOOTH, Coordinates, coordinates, counts
 from pie_h2.lpi.expression import ONE, Inequality, Integers, as_functions
 from pie_h2.lpi.forms import Form, Pair, normalise, pairing
@@ -176,7 +176,7 @@ def _on_face(finite: Array, labels: np.ndarray, face: Face) -> tuple[Block, Arra
     held = ~np.isin(labels, list(face.unbounded))
     if np.any(finite[a == b, ONE][~held] < -(OUTPUT_NOISE**2)):
         # An output reads what nothing bounds. Squared, a small weight would pass for rounding error.
-        raise NoCertificate("an output holds a boundary value or a delayed input that nothing bounds")
+        raise NoInterior("an output holds a boundary value or a delayed input that nothing bounds")
     vanishing = [finite[~(held[a] & held[b])]]
     if face.blind:
         directions = np.zeros((len(face.blind), len(labels)))

@@ -47,7 +47,7 @@ def solve_conditions(plant: GPDE) -> tuple[list[int], np.ndarray]:
 def with_boundary_values(plant: GPDE) -> GPDE:
     """The same system, with c' + k c = 0 in place of each condition c = 0 on integrals of the state alone.
 
-    Such a condition holds through its rate, which has the boundary values. The new mode at -k is never excited.
+    Such a condition holds through its rate, which has boundary values. The new mode at -k is never excited.
     """
     layout, conditions = plant.layout, plant.conditions
     others = np.any(conditions.P[:, layout.ode :], axis=1) | np.any(

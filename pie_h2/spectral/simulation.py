@@ -19,7 +19,7 @@ from pie_h2.spectral import horizon as horizons
 from pie_h2.spectral.flow import flows, total_energy
 from pie_h2.spectral.forcing import TERMS, Disturbance, Pieces, pieces
 from pie_h2.spectral.model import Model, discretize
-from pie_h2.spectral.norms import ON_AXIS, Estimate
+from pie_h2.spectral.norms import ON_AXIS, Estimate, not_decaying, spectrum
 
 MODES = (12, 16, 24, 32, 48, 64, 96, 128)
 
@@ -117,6 +117,8 @@ def total_norm(loop: GPDE, stimulus: Stimulus | None) -> Estimate:
         model = _model(loop, modes)
         starts, C = _starts(model, stimulus), model.C[: loop.layout.z]
         value = math.sqrt(total_energy(model.A, starts, C))
+        if value == math.inf and norm.value < math.inf and not len(not_decaying(spectrum(loop))):
+            break  # The damping of this model's shortest waves is lost in rounding, so the last one stands.
         # An output that the inputs never reach is rounding noise, and would never settle.
         noise = SETTLED * np.linalg.norm(C) * np.linalg.norm(starts) / math.sqrt(np.linalg.norm(model.A) or 1)
         norm = Estimate(value, _distance(value, norm.value, float(noise)) if modes > MODES[0] else 0.0)

@@ -44,13 +44,16 @@ def test_designs(name, part):
 
 
 def test_the_undamped_beam():
-    result = pie_h2.synthesize(load("beam"), degree=3)
-    assert result.controller.gamma < 0.29440 and "no decay rate" in result.controller.message
+    controller = pie_h2.synthesize(load("beam"), design="controller").controller
+    assert controller.gamma < 0.29440 and "no decay rate" in controller.message
+    result = pie_h2.synthesize(load("beam"), design="estimator", degree=5)
     estimator = result.estimator
-    assert (estimator.status, estimator.gamma) == ("estimated", None)
-    assert estimator.achieved == pytest.approx(0.7166, rel=1e-4)
+    assert 0.7166 <= estimator.achieved <= estimator.gamma <= 1.01 * 0.7166
+    assert faults(load("beam"), "estimator", estimator) == []
+    error = pie_h2.simulate(result).runs["estimator"]
+    assert error.response.z_norm <= error.z_norm_total <= 1.01 * error.response.z_norm
     L = np.polynomial.Legendre(estimator.L.pde[0, 0], domain=[0, 1])
-    assert (L(0), L.deriv()(0)) == pytest.approx((0, 0), abs=1e-13), "else the shortest waves grow"
+    assert (L(0), L.deriv()(0), L.deriv(2)(1)) == pytest.approx((0, 0, 0), abs=1e-12), "else short waves grow"
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,7 @@ from pie_h2.design.theorems import h2_upper, hinf_upper
 from pie_h2.design.units import response_units
 from pie_h2.errors import NoCertificate
 from pie_h2.lpi import check, faces
+from pie_h2.lpi.cone import NoInterior
 from pie_h2.lpi.expression import square
 from pie_h2.lpi.program import Basis, Program
 from pie_h2.lpi.proof import prove
@@ -79,7 +80,7 @@ def test_a_system_that_loses_no_energy_has_no_interior():
     gpde = STABLE["beam"].gpde
     damping = PIOperator.identity(gpde.layout.range).columns(functions=[0]) @ gpde.T.rows(functions=[0])
     undamped = type(gpde)(gpde.layout, gpde.operator + damping)
-    with pytest.raises(faces.NoInterior):
+    with pytest.raises(NoInterior):
         faces.reduce(h2_upper(undamped, Basis(6, 2, (2, 2))))
 
 
