@@ -8,6 +8,7 @@ from pie_h2.errors import NoCertificate
 from pie_h2.lpi.expression import Expression, Linear, sym
 from pie_h2.lpi.program import Program
 from pie_h2.operators.pi import PIOperator
+from pie_h2.pie.coupling import inlets
 from pie_h2.pie.loops import inputs, with_inputs
 from pie_h2.pie.normal import by_parts, solve_conditions
 from pie_h2.problem.gpde import GPDE
@@ -74,14 +75,17 @@ def _boundary_sizes(plant: GPDE) -> np.ndarray:
 def _undamped_traces(plant: GPDE, column: int) -> list[int]:
     """The columns of the traces whose response to an input may not fall off at high frequency.
 
-    If all states have one order, a trace of lower order than the one that the input sets does fall off.
+    If all states but the streams have one order, their traces of lower order than the one that the input sets
+    do fall off.
     """
-    layout = plant.layout
+    layout, streams = plant.layout, inlets(plant)
     pivots, operations = solve_conditions(plant)
-    solved, orders = (
-        operations @ plant.conditions.P,
-        np.array([layout.traces[pivot].order for pivot in pivots]),
-    )
-    limits = [*orders[solved[:, column] != 0], *(1 + orders[solved[:, layout.column["u"]].any(axis=1)])]
-    least = min(limits, default=0) if len(set(layout.orders) - {0}) == 1 else 0
-    return [at for at, trace in zip(layout.column["e"], layout.traces, strict=True) if trace.order >= least]
+    limits = []
+    for pivot, row in zip(pivots, operations @ plant.conditions.P, strict=True):
+        _, state, order = layout.traces[pivot]
+        if state not in streams and (row[column] or row[layout.column["u"]].any()):
+            limits.append(order if row[column] else order + 1)
+    orders = {order for state, order in enumerate(layout.orders) if order and state not in streams}
+    least = min(limits, default=0) if len(orders) == 1 else 0
+    traces = zip(layout.column["e"], layout.traces, strict=True)
+    return [at for at, trace in traces if trace.order >= least or trace.state in streams]

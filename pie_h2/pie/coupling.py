@@ -7,7 +7,7 @@ import numpy as np
 from pie_h2.operators import legendre
 from pie_h2.operators.graph import components
 from pie_h2.operators.legendre import Array
-from pie_h2.problem.gpde import GPDE
+from pie_h2.problem.gpde import GPDE, Jet
 
 
 def local_terms(plant: GPDE) -> Array:
@@ -28,6 +28,18 @@ def diffusing(plant: GPDE) -> list[int]:
     """The states whose highest derivative is even and stands in their own equation."""
     terms = local_terms(plant)
     return [j for j, order in enumerate(plant.layout.orders) if order % 2 == 0 and terms[j, j, order].any()]
+
+
+def inlets(plant: GPDE) -> dict[int, int]:
+    """The end at which each stream enters. A stream flows one way, and its slope drives itself alone."""
+    layout, found = plant.layout, {}
+    derivatives = plant.A.R0.any(axis=-1) & np.array([jet.order > 0 for jet in layout.jets], dtype=bool)
+    for state in (state for state, order in enumerate(layout.orders) if order == 1):
+        column = layout.jets.index(Jet(state, 1))
+        speeds = legendre.evaluate(plant.A.R0[state, column], np.linspace(0, 1, 33))
+        if derivatives[state].sum() == derivatives[:, column].sum() == 1 and abs(np.sign(speeds).mean()) == 1:
+            found[state] = int(speeds[0] > 0)
+    return found
 
 
 def exchanges(plant: GPDE) -> dict[tuple[int, int], Array]:

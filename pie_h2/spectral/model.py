@@ -10,10 +10,11 @@ import scipy.linalg
 from pie_h2.errors import NoCertificate
 from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
+from pie_h2.pie.coupling import inlets
 from pie_h2.pie.normal import with_boundary_values
 from pie_h2.pie.polynomials import argument
 from pie_h2.pie.scaling import Scaling, balance
-from pie_h2.problem.gpde import GPDE, Jet, Layout, Trace
+from pie_h2.problem.gpde import GPDE, Layout, Trace
 
 IDLE = 1e-9
 """A test function with less than this of its norm in the lower degrees lies in the top degrees alone."""
@@ -121,18 +122,6 @@ def _streams(plant: GPDE) -> tuple[dict[int, int], Array]:
         return {}, ends
     others = [trace.state not in streams for trace in layout.traces]
     return streams, scipy.linalg.null_space(entering.T).T @ ends * others
-
-
-def inlets(plant: GPDE) -> dict[int, int]:
-    """The end at which each stream enters. A stream flows one way, and its slope drives itself alone."""
-    layout, found = plant.layout, {}
-    derivatives = plant.A.R0.any(axis=-1) & np.array([jet.order > 0 for jet in layout.jets], dtype=bool)
-    for state in (state for state, order in enumerate(layout.orders) if order == 1):
-        column = layout.jets.index(Jet(state, 1))
-        speeds = legendre.evaluate(plant.A.R0[state, column], np.linspace(0, 1, 33))
-        if derivatives[state].sum() == derivatives[:, column].sum() == 1 and abs(np.sign(speeds).mean()) == 1:
-            found[state] = int(speeds[0] > 0)
-    return found
 
 
 def _unit_rows(matrix: Array, start: int = 0) -> Array:

@@ -3,10 +3,12 @@
 import math
 import re
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from plants import PAIR, open_loop, plant
+from scipy.integrate import quad
 
 import pie_h2
 from pie_h2.design.verification import faults
@@ -71,6 +73,21 @@ def test_a_hard_structure_closes_its_bracket(name):
     for bound in pie_h2.synthesize(HARD[name]).parts.values():
         assert bound.status == "certified", bound.message
         assert bound.lower <= bound.achieved <= bound.gamma <= 1.001 * bound.lower
+
+
+def test_one_disturbance_at_a_boundary_and_through_a_delay():
+    keys = {"ode_states": "[v]", "regulated": "x(1)"}
+    rod = open_loop("x_t = x_ss - x; v_t = -v + delay(w, 0.5)", "x_s(0) = w; x_s(1) = v", **keys)
+
+    def energy(frequency):
+        k = np.sqrt(1 + 1j * frequency)
+        late = np.exp(-0.5j * frequency) / (1 + 1j * frequency)
+        return abs((late * np.cosh(k) - 1) / (k * np.sinh(k))) ** 2 / np.pi
+
+    bound = pie_h2.norm(rod, degree=5)
+    assert (
+        bound.lower <= math.sqrt(quad(energy, 0, 4000, limit=2000)[0]) <= bound.gamma <= 1.001 * bound.lower
+    )
 
 
 def test_noise_that_the_sensor_reveals_leaves_no_error():
