@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
+from numpy.linalg import LinAlgError
+
+from pie_h2.errors import NoCertificate
 from pie_h2.operators.legendre import Array
 from pie_h2.pie.gain import Gain
 
@@ -61,6 +65,15 @@ class Stability:
     solver: str | None = None
     seconds: float = 0.0
     message: str = ""
+
+
+@contextmanager
+def numerical_trouble() -> Iterator[None]:
+    """A factorisation that breaks down costs the step that needed it, and nothing that was found before."""
+    try:
+        yield
+    except (LinAlgError, MemoryError) as error:
+        raise NoCertificate(f"the numerics broke down ({str(error) or 'out of memory'})") from None
 
 
 def labelled(progress: Progress | None, label: str) -> Progress:

@@ -11,7 +11,7 @@ from pie_h2.design import wording
 from pie_h2.design.candidate import Candidate, Certified
 from pie_h2.design.degrees import Ladder
 from pie_h2.design.lower import prove_square
-from pie_h2.design.outcome import Bound, Certificate, Progress, Step
+from pie_h2.design.outcome import Bound, Certificate, Progress, Step, numerical_trouble
 from pie_h2.design.prover import Prover
 from pie_h2.design.verification import OUTWARD
 from pie_h2.errors import NoCertificate
@@ -69,7 +69,8 @@ class Search:
     def _attempt(self, name: str, step: Callable[[int], None], degree: int) -> None:
         self.faults.pop(name, None)
         try:
-            step(degree)
+            with numerical_trouble():
+                step(degree)
         except NoCertificate as fault:
             self.faults[name] = fault
 

@@ -8,7 +8,7 @@ from functools import partial
 from pie_h2.design import diagnosis
 from pie_h2.design.analysis import require_channel
 from pie_h2.design.degrees import CHEAP, Ladder, require_fits, variables
-from pie_h2.design.outcome import Bound, Progress, labelled
+from pie_h2.design.outcome import Bound, Progress, labelled, numerical_trouble
 from pie_h2.design.posedness import require_well_posed
 from pie_h2.design.proposals import SOURCES, Proposals
 from pie_h2.design.prover import Prover
@@ -71,18 +71,23 @@ def design(problem: Problem, part: str, settings: Settings, progress: Progress |
     """One design. If it fails, the result says why."""
     prover = Prover(settings)
     try:
-        require_well_posed(problem)
-        if settings.norm == "h2":
-            diagnosis.require_no_feedthrough(problem)
-        for estimator in SIDES[part]:
-            diagnosis.require_regular(problem, estimator)
-            diagnosis.require_stabilizable(problem.gpde, estimator)
-        sources = [Sources(Task(problem.gpde, estimator), settings, prover) for estimator in SIDES[part]]
-        proposals, report = Proposals(problem, sources, settings), labelled(progress, part.replace("_", " "))
-        search = Search(settings, prover, proposals.at, proposals.optimum, report)
-        return search.run(Ladder(_loop_layout(problem, part), settings, prover.deadline))
+        return _search(problem, part, settings, prover, labelled(progress, part.replace("_", " ")))
     except NoCertificate as fault:
         return Bound("failed", seconds=prover.seconds, message=str(fault), norm=settings.norm)
+
+
+@numerical_trouble()
+def _search(problem: Problem, part: str, settings: Settings, prover: Prover, progress: Progress) -> Bound:
+    require_well_posed(problem)
+    if settings.norm == "h2":
+        diagnosis.require_no_feedthrough(problem)
+    for estimator in SIDES[part]:
+        diagnosis.require_regular(problem, estimator)
+        diagnosis.require_stabilizable(problem.gpde, estimator)
+    sources = [Sources(Task(problem.gpde, estimator), settings, prover) for estimator in SIDES[part]]
+    proposals = Proposals(problem, sources, settings)
+    search = Search(settings, prover, proposals.at, proposals.optimum, progress)
+    return search.run(Ladder(_loop_layout(problem, part), settings, prover.deadline))
 
 
 def _loop_layout(problem: Problem, part: str) -> Layout:

@@ -213,6 +213,17 @@ def test_verification_does_not_rely_on_the_diagnosis():
     assert "infinite" in faults(open_loop("x_t = x_ss + w", regulated="int(x) + w"), "norm", bound)[0]
 
 
+def test_a_breakdown_in_one_design_does_not_lose_the_other(monkeypatch):
+    def broken(plant, estimator):
+        if estimator:
+            raise np.linalg.LinAlgError("no convergence")
+
+    monkeypatch.setattr("pie_h2.design.diagnosis.require_stabilizable", broken)
+    result = pie_h2.synthesize(rod())
+    assert (result.controller.status, result.estimator.status) == ("certified", "failed")
+    assert "no convergence" in result.estimator.message
+
+
 def test_with_no_time_the_gain_is_kept_as_estimated():
     bound = pie_h2.synthesize(rod(), design="controller", time_limit=1e-3).controller
     assert (bound.status, bound.gamma) == ("estimated", None) and "time limit" in bound.message
