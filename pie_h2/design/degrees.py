@@ -46,7 +46,7 @@ def variables(layout: Layout, degree: int) -> int:
 
 
 def memory(layout: Layout, degree: int) -> int:
-    """A low estimate from the sizes alone. ``lpi.faces`` makes a closer one before it builds the SDP."""
+    """A low estimate from the sizes alone. ``Program.compile`` makes a closer one before it builds."""
     return sdp.memory(variables(layout, degree), [order(layout, degree)] * 2)
 
 

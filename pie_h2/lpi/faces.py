@@ -18,7 +18,7 @@ from pie_h2.errors import NoCertificate
 from pie_h2.lpi.cone import Face, NoInterior
 from pie_h2.lpi.expression import ONE
 from pie_h2.lpi.program import Program
-from pie_h2.lpi.sdp import NOTHING, SDP, unpack, widen
+from pie_h2.lpi.sdp import NOTHING, SDP, unpack
 from pie_h2.lpi.slack import Constraints
 from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
@@ -49,7 +49,8 @@ def reduce(
         sdp, parts = program.compile(current)
         width = len(sdp.cost)
         groups = [
-            [widen(rows, width) for rows in _candidates(*pair)] for pair in zip(parts, current, strict=True)
+            [legendre.resize(rows, width) for rows in _candidates(*pair)]
+            for pair in zip(parts, current, strict=True)
         ]
         tests = [np.eye(1, width, ONE), *(rows for group in groups for rows in group)]
         alive = iter(np.split(_can_be_positive(sdp, np.vstack(tests)), np.cumsum([len(t) for t in tests])))

@@ -11,9 +11,10 @@ import numpy as np
 from pie_h2.errors import NoCertificate
 from pie_h2.lpi.cone import Face
 from pie_h2.lpi.expression import ONE, Expression, Inequality, Integers, Linear, Term, as_functions
-from pie_h2.lpi.sdp import MAX_MEMORY, SDP, Block, memory, widen
+from pie_h2.lpi.sdp import MAX_MEMORY, SDP, Block, memory
 from pie_h2.lpi.signals import Signals
 from pie_h2.lpi.slack import Constraints, Slack
+from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
 from pie_h2.operators.pi import PIOperator, Space
 from pie_h2.pie.coupling import diffusing
@@ -134,9 +135,11 @@ class Program:
             parts.append(self._last[slack][1])
             width = parts[-1].equalities.shape[1]
         rows: list[Array] = [*(vector.matrix for vector in self.equalities), *(p.equalities for p in parts)]
-        equalities = np.vstack([widen(matrix, width) for matrix in rows])
+        equalities = np.vstack([legendre.resize(matrix, width) for matrix in rows])
         blocks = [block for part in parts for block in (part.gram, *part.blocks) if block.size] + self.signs
-        return SDP(widen(self.cost.matrix, width)[0], equalities[equalities.any(axis=1)], blocks), parts
+        return SDP(
+            legendre.resize(self.cost.matrix, width)[0], equalities[equalities.any(axis=1)], blocks
+        ), parts
 
     def _integrals(self) -> PIOperator:
         """Each PDE state, followed by its repeated integrals from 0."""

@@ -10,7 +10,6 @@ from math import isqrt
 import numpy as np
 
 from pie_h2.lpi.expression import ONE, Integers
-from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
 
 RANK = 1e-13
@@ -173,11 +172,6 @@ class SDP:
         directions = directions[:, kept] @ inverse
         matrices = np.split(tall[:, kept] @ inverse, np.cumsum([len(b.matrix) for b in self.blocks])[:-1])
         return LMI(self.cost @ directions, [b @ self.origin for b in self.blocks], matrices), directions
-
-
-def widen(matrix: Array, width: int) -> Array:
-    """A matrix on the first variables as one on all of them."""
-    return legendre.resize(matrix, width)
 
 
 def _orthonormalising(tall: Array) -> tuple[np.ndarray, Array]:
