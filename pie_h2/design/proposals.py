@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from operator import methodcaller
+from typing import Any
 
 from pie_h2.design.candidate import Candidate
 from pie_h2.design.degrees import gain_size
@@ -82,7 +83,7 @@ class Proposals:
             yield plain
         twins = []
         with contextlib.suppress(NoCertificate):
-            twins.append(replace(self._candidate(name, degree, True), conforming=True))
+            twins.append(self._candidate(name, degree, True, conforming=True))
         yield from (twin for twin in twins if self._as_good(twin, plain))
         if first:
             yield plain
@@ -93,10 +94,8 @@ class Proposals:
         if not exchanges(self.problem.gpde):
             return []
         sizes = range(2, min(gain_size(degree), TAMED) + 1)
-        stable = (
-            c for size in sizes if (c := self._candidate("tamed", degree, size)).achieved.value < math.inf
-        )
-        return [replace(c, source="spectral") for c in sorted(stable, key=lambda c: c.achieved.value)[:2]]
+        made = [self._candidate("tamed", degree, size, source="spectral") for size in sizes]
+        return sorted((c for c in made if c.achieved.value < math.inf), key=lambda c: c.achieved.value)[:2]
 
     def _as_good(self, simpler: Candidate, candidate: Candidate) -> bool:
         return simpler.achieved.value <= candidate.achieved.value * (1 + SIMPLER * self.settings.tol)
@@ -104,12 +103,17 @@ class Proposals:
     def _good(self, candidate: Candidate) -> bool:
         return candidate.achieved.value <= (self.optimum or 0.0) * (1 + 10 * self.settings.tol)
 
-    def _candidate(self, name: str, *arguments: int) -> Candidate:
+    def _candidate(self, name: str, *arguments: int, **labels: Any) -> Candidate:
+        """Each is made once, labels included: a copy would lose its loop and its norm on the model."""
         if (name, arguments) not in self._made:
-            self._made[name, arguments] = self._make(name, methodcaller(name, *arguments))
+            self._made[name, arguments] = self._make(
+                methodcaller(name, *arguments), {"source": name} | labels
+            )
         return self._made[name, arguments]
 
-    def _make(self, name: str, draw: Callable[[Sources], tuple[PIOperator, float | None]]) -> Candidate:
+    def _make(
+        self, draw: Callable[[Sources], tuple[PIOperator, float | None]], labels: dict[str, Any]
+    ) -> Candidate:
         problem, gains, residuals = self.problem, {}, []
         for source in self.sources:
             operator, residual = draw(source)
@@ -119,7 +123,7 @@ class Proposals:
                 gains["K"] = Gain.of_feedback(problem, operator)
             residuals += [] if residual is None else [residual]
         candidate = Candidate(
-            Subject(problem, **gains), self.settings.norm, name, max(residuals, default=None)
+            Subject(problem, **gains), self.settings.norm, residual=max(residuals, default=None), **labels
         )
         if sum(not segment.delay for segment in problem.segments) == len(problem.names.pde):
             return candidate
