@@ -18,12 +18,12 @@ from pie_h2.settings import Settings
 if TYPE_CHECKING:
     from control import StateSpace
 
-    from pie_h2.design.outcome import Bound, Progress, Stability
     from pie_h2.problem.model import Problem
-    from pie_h2.results.audit import Audit
-    from pie_h2.results.files import StrPath
-    from pie_h2.results.record import Result
-    from pie_h2.results.simulation import Simulation
+    from pie_h2.simulation.runs import Simulation
+    from pie_h2.store.audit import Audit
+    from pie_h2.store.files import StrPath
+    from pie_h2.store.record import Result
+    from pie_h2.theory.outcome import Bound, Progress, Stability
 
 _Source = TypeVar("_Source", bound="Problem | Result")
 
@@ -50,7 +50,7 @@ def synthesize(
 ) -> Result:
     """Design the controller and the estimator, or what ``design`` names. A failure is a part's status."""
     from pie_h2.design import synthesis
-    from pie_h2.results.record import Result
+    from pie_h2.store.record import Result
 
     problem = _loaded(problem)
     settings = settings_for(problem, options)
@@ -96,9 +96,9 @@ def simulate(
     ``disturbances`` are expressions in t and ``initial`` states in s, by name. With neither, here or in the
     file, or with ``impulse``, each disturbance in turn has a unit impulse.
     """
-    from pie_h2.results import simulation
+    from pie_h2.simulation import runs
 
-    return simulation.simulate(_loaded(source), disturbances, initial, horizon, impulse, progress)
+    return runs.simulate(_loaded(source), disturbances, initial, horizon, impulse, progress)
 
 
 @cores.one_thread()
@@ -113,14 +113,14 @@ def to_control(
 
     The controller has ``order`` states, or the fewest that lose under 1%. ``dt`` samples the model.
     """
-    from pie_h2.results import export
+    from pie_h2.export import bundle
 
-    return export.to_control(_loaded(source), system, order, dt)
+    return bundle.to_control(_loaded(source), system, order, dt)
 
 
 def write_result(result: Result, path: StrPath) -> None:
     """Store a result as HDF5. An earlier file is replaced only by a complete new one."""
-    from pie_h2.results import files, hdf5
+    from pie_h2.store import files, hdf5
 
     files.check_writable(path, result.problem.file)
     hdf5.write(result, path)
@@ -128,7 +128,7 @@ def write_result(result: Result, path: StrPath) -> None:
 
 def read_result(path: StrPath) -> Result:
     """Read a stored result, taking its claims as they stand."""
-    from pie_h2.results import hdf5
+    from pie_h2.store import hdf5
 
     return hdf5.read(path)
 
@@ -136,7 +136,7 @@ def read_result(path: StrPath) -> Result:
 @cores.one_thread()
 def verify(path: StrPath) -> Audit:
     """Check a stored result against its stored problem, with no SDP solver."""
-    from pie_h2.results.audit import audit
+    from pie_h2.store.audit import audit
 
     return audit(path)
 

@@ -14,7 +14,7 @@ from pie_h2 import api
 from pie_h2.batch import folder, sweep
 from pie_h2.batch.job import Job
 from pie_h2.errors import InputError
-from pie_h2.results import regression, summary
+from pie_h2.reports import regression, summary
 
 Key = tuple[str, tuple[tuple[str, float], ...]]
 

@@ -14,7 +14,8 @@ from typing import Any
 from pie_h2.batch import sweep
 from pie_h2.batch.job import Job, Outcome
 from pie_h2.errors import InputError
-from pie_h2.results import files, regression, summary
+from pie_h2.reports import regression, summary
+from pie_h2.store import files
 from pie_h2.version import __version__
 
 FORMAT = "pie-h2-batch"

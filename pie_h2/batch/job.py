@@ -13,15 +13,15 @@ from typing import TYPE_CHECKING, Any
 from pie_h2 import api
 from pie_h2.batch.worker import Worker, WorkerLost, WorkerTimeout
 from pie_h2.errors import InputError, NoCertificate
-from pie_h2.results import summary
+from pie_h2.reports import summary
 from pie_h2.settings import Settings
 from pie_h2.version import __version__
 
 if TYPE_CHECKING:
     from pie_h2.problem.model import Problem
-    from pie_h2.results.record import Result
+    from pie_h2.store.record import Result
 
-PRELOAD = ("pie_h2.results.hdf5", "pie_h2.design.synthesis", "pie_h2.design.stability", "picos")
+PRELOAD = ("pie_h2.store.hdf5", "pie_h2.design.synthesis", "pie_h2.design.stability", "picos")
 """What a worker imports before the clock of its first job starts."""
 
 
@@ -106,7 +106,7 @@ def _finished(job: Job) -> Outcome:
 
 def _designs(problem: Problem, job: Job) -> Result:
     """What ``synth`` would design, then each further design that the job names."""
-    from pie_h2.results.record import Result
+    from pie_h2.store.record import Result
 
     bounds = {}
     if wanted := [part for part in job.parts if part in summary.PARTS]:

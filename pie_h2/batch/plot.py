@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 from pie_h2.batch import sweep
 from pie_h2.batch.report import Series
 from pie_h2.batch.rows import Row
-from pie_h2.results import figures, regression, summary
+from pie_h2.plots import figures
+from pie_h2.reports import regression, summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,8 +10,8 @@ from typing import Any
 from pie_h2.batch import rows
 from pie_h2.batch.baseline import Entry
 from pie_h2.batch.rows import Row
-from pie_h2.results import junit, regression
-from pie_h2.results.exits import Exit
+from pie_h2.reports import junit, regression
+from pie_h2.reports.exits import Exit
 
 PART_COLUMNS = ("status", *regression.FIGURES, "norm", "degree", "solver", "gain_source")
 

@@ -9,8 +9,8 @@ from typing import Any
 from pie_h2.batch import sweep
 from pie_h2.batch.job import Outcome
 from pie_h2.batch.sources import Source
-from pie_h2.results import regression
-from pie_h2.results.exits import Exit
+from pie_h2.reports import regression
+from pie_h2.reports.exits import Exit
 
 SEVERITY = (Exit.OK, Exit.NO_CERTIFICATE, Exit.CHECK_FAILED, Exit.BAD_INPUT)
 """Exit codes from best to worst: checks mean little while an input is bad, and a miss is news."""

@@ -12,9 +12,9 @@ from pie_h2.batch import sweep
 from pie_h2.batch.job import Job, Outcome, faulty
 from pie_h2.errors import InputError
 from pie_h2.problem import reader
-from pie_h2.problem.encoding import SUFFIXES
+from pie_h2.problem.document.encoding import SUFFIXES
 from pie_h2.problem.model import Problem
-from pie_h2.results import refusals, regression, summary
+from pie_h2.reports import refusals, regression, summary
 from pie_h2.settings import Settings
 
 OVERRUN = 2.0

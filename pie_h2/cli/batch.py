@@ -13,7 +13,9 @@ import click
 from pie_h2 import cores
 from pie_h2.cli import batch_display, common, stability
 from pie_h2.errors import InputError
-from pie_h2.results import figures, files, formats, regression
+from pie_h2.plots import figures
+from pie_h2.reports import regression
+from pie_h2.store import files, formats
 
 if TYPE_CHECKING:
     from pie_h2.batch.baseline import Baseline
@@ -155,7 +157,7 @@ def _solver(found: Sequence[Source], flags: Mapping[str, Any]) -> Solver:
 def _write(kind: str, path: str, summary: Summary, found: Sequence[Source]) -> str | None:
     """The fault, if any, is returned: the rows are still worth printing."""
     from pie_h2.batch import plot
-    from pie_h2.results import junit
+    from pie_h2.reports import junit
 
     try:
         if kind == "csv":

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 from pie_h2.cli import common, display
 from pie_h2.cli.terminal import console, table
-from pie_h2.results.exits import Exit
-from pie_h2.results.summary import rounded, rounded_down, rounded_up
+from pie_h2.reports.exits import Exit
+from pie_h2.reports.summary import rounded, rounded_down, rounded_up
 
 if TYPE_CHECKING:
     from pie_h2.batch.report import Summary

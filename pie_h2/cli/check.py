@@ -8,8 +8,8 @@ from pie_h2 import api
 from pie_h2.cli import common, display
 from pie_h2.cli.terminal import table
 from pie_h2.errors import InputError
-from pie_h2.results import summary
-from pie_h2.results.exits import Exit
+from pie_h2.reports import summary
+from pie_h2.reports.exits import Exit
 
 _KINDS = {
     "ode": "ODE states",

@@ -15,7 +15,7 @@ from pie_h2.cli import common
 def command(file: str, latex: bool, overrides: dict[str, str]) -> None:
     """Print the problem's PIE as readable polynomials."""
     problem = common.load(file, overrides)
-    from pie_h2.results.formulas import Formulas
+    from pie_h2.reports.formulas import Formulas
 
     formulas, latex = Formulas.of(problem), common.option(problem, "latex")
     common.terminal().finish(formulas.report(latex), formulas.latex() if latex else formulas.text())

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from pie_h2.cli.terminal import table
-from pie_h2.results import regression, summary
-from pie_h2.results.summary import Report, rounded, rounded_down, rounded_up
+from pie_h2.reports import regression, summary
+from pie_h2.reports.summary import Report, rounded, rounded_down, rounded_up
 
 
 def _gap(bound: Report) -> str:

@@ -7,9 +7,9 @@ import click
 from pie_h2.cli import common, display, sources
 from pie_h2.cli.terminal import table
 from pie_h2.errors import NoCertificate
-from pie_h2.results import summary
-from pie_h2.results.exits import Exit
-from pie_h2.results.summary import Report, rounded
+from pie_h2.reports import summary
+from pie_h2.reports.exits import Exit
+from pie_h2.reports.summary import Report, rounded
 
 
 @click.command("export")
@@ -26,12 +26,13 @@ def command(
 
     The controller is u = C xc + D y. From a problem file, only the plant is written.
     """
-    from pie_h2.results import export_files, files, formats
-    from pie_h2.results.export import prepare
+    from pie_h2.export import writers
+    from pie_h2.export.bundle import prepare
+    from pie_h2.store import files, formats
 
     terminal, (source, problem) = common.terminal(), sources.load(path, overrides)
     output = f"{files.safe_stem(problem.name)}.mat" if output is None else output
-    formats.suffix(output, export_files.SUFFIXES)
+    formats.suffix(output, writers.SUFFIXES)
     files.check_writable(output, path)
     if source is not problem:
         order = common.option(problem, "order")
@@ -40,7 +41,7 @@ def command(
         export = prepare(source, order, dt, progress)
         if export.refusal and (order or dt):
             raise NoCertificate(f"{export.refusal} Nothing was written.")
-        export_files.write(export, output)
+        writers.write(export, output)
     for note in export.notes:
         terminal.error(f"warning: {note}")
     if export.refusal:

@@ -13,7 +13,7 @@ import click
 
 from pie_h2.cli.terminal import Terminal
 from pie_h2.errors import InputError, NoCertificate
-from pie_h2.results.exits import Exit
+from pie_h2.reports.exits import Exit
 
 RETRY_SECONDS = 0.01
 """Long enough for a finalizer to return."""

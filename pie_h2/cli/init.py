@@ -10,7 +10,7 @@ import click
 from pie_h2.cli import common
 from pie_h2.cli.examples import gallery
 from pie_h2.errors import InputError
-from pie_h2.results import files
+from pie_h2.store import files
 
 
 def _complete(ctx: click.Context, parameter: click.Parameter, start: str) -> list[str]:

@@ -8,7 +8,7 @@ import click
 
 from pie_h2 import api
 from pie_h2.cli import common, display, verdicts
-from pie_h2.results import summary
+from pie_h2.reports import summary
 
 
 @click.command("norm")

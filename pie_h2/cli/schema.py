@@ -5,7 +5,7 @@ from __future__ import annotations
 import click
 
 from pie_h2.cli import common
-from pie_h2.results import summary
+from pie_h2.reports import summary
 
 
 @click.command("schema")

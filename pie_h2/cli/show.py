@@ -6,8 +6,8 @@ import click
 
 from pie_h2.cli import common, display
 from pie_h2.cli.terminal import table
-from pie_h2.results import summary
-from pie_h2.results.summary import Report, rounded_down, rounded_up
+from pie_h2.reports import summary
+from pie_h2.reports.summary import Report, rounded_down, rounded_up
 
 
 @click.command("show")
@@ -18,9 +18,9 @@ def command(path: str) -> None:
 
     With -v, also the bounds at each degree and the problem as it was solved.
     """
-    from pie_h2.results import hdf5, seals, store
+    from pie_h2.store import container, hdf5, seals
 
-    terminal, tree = common.terminal(), store.load(path)
+    terminal, tree = common.terminal(), container.load(path)
     result = hdf5.rebuild(tree, path)
     report = summary.synthesis_report(result, path)
     report["changed"] = any(

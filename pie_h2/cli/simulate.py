@@ -10,11 +10,11 @@ import click
 from pie_h2 import api
 from pie_h2.cli import common, display, sources
 from pie_h2.cli.terminal import table
-from pie_h2.results import summary
-from pie_h2.results.summary import rounded, rounded_up
+from pie_h2.reports import summary
+from pie_h2.reports.summary import rounded, rounded_up
 
 if TYPE_CHECKING:
-    from pie_h2.results.simulation import Run, Simulation
+    from pie_h2.simulation.runs import Run, Simulation
 
 
 @click.command("simulate")
@@ -53,7 +53,9 @@ def command(
 
     Unless the file or a flag gives other inputs, each disturbance in turn has a unit impulse.
     """
-    from pie_h2.results import figures, files, formats, plots, series
+    from pie_h2.plots import figures, responses
+    from pie_h2.simulation import series
+    from pie_h2.store import files, formats
 
     terminal, (source, problem) = common.terminal(), sources.load(path, overrides)
     plot, horizon = common.option(problem, "plot"), common.option(problem, "horizon")
@@ -76,7 +78,7 @@ def command(
         if output is not None:
             series.write(simulation, output)
         if plot is not None:
-            plots.draw(simulation, plot)
+            responses.draw(simulation, plot)
     for note in simulation.notes:
         terminal.error(f"warning: {note}")
     written = "\n".join(f"Wrote {name}" for name in (output, plot) if name)
@@ -85,7 +87,7 @@ def command(
 
 
 def _text(simulation: Simulation) -> tuple[str, str]:
-    from pie_h2.results.simulation import TITLES
+    from pie_h2.simulation.runs import TITLES
 
     columns = [_column(run, simulation) for run in simulation.runs.values()]
     rows = [[name, *(column[name] for column in columns)] for name in columns[0]]

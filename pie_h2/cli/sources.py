@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING
 from pie_h2 import api
 from pie_h2.cli import common
 from pie_h2.errors import InputError
-from pie_h2.problem.encoding import HDF5_SIGNATURE
+from pie_h2.problem.document.encoding import HDF5_SIGNATURE
 
 if TYPE_CHECKING:
     from pie_h2.problem.model import Problem
-    from pie_h2.results.record import Result
+    from pie_h2.store.record import Result
 
 
 def load(path: str, overrides: Mapping[str, str]) -> tuple[Problem | Result, Problem]:

@@ -9,7 +9,8 @@ import click
 
 from pie_h2 import api, cores
 from pie_h2.cli import common, display, verdicts
-from pie_h2.results import files, summary
+from pie_h2.reports import summary
+from pie_h2.store import files
 
 
 @click.command("synth")

@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING, Any, NoReturn, TextIO
 import click
 
 from pie_h2.errors import InputError
-from pie_h2.results import summary
-from pie_h2.results.exits import Exit
+from pie_h2.reports import summary
+from pie_h2.reports.exits import Exit
 
 if TYPE_CHECKING:
     from rich.console import Console

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 from pie_h2.cli import common, display, failures
 from pie_h2.errors import InputError
-from pie_h2.results import regression
-from pie_h2.results.exits import Exit
-from pie_h2.results.summary import Report
+from pie_h2.reports import regression
+from pie_h2.reports.exits import Exit
+from pie_h2.reports.summary import Report
 
 if TYPE_CHECKING:
     from pie_h2.problem.model import Problem
@@ -39,7 +39,7 @@ def judging_refusals(command: common.Function) -> common.Function:
         try:
             command(file, **options)
         except InputError as error:
-            from pie_h2.results.refusals import stated
+            from pie_h2.reports.refusals import stated
 
             if (expected := stated(file)) is None:
                 raise

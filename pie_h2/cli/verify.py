@@ -9,11 +9,11 @@ import click
 
 from pie_h2 import api
 from pie_h2.cli import common, display
-from pie_h2.results import summary
-from pie_h2.results.exits import Exit
+from pie_h2.reports import summary
+from pie_h2.reports.exits import Exit
 
 if TYPE_CHECKING:
-    from pie_h2.design.outcome import Bound
+    from pie_h2.theory.outcome import Bound
 
 
 @click.command("verify")

@@ -1,1 +1,1 @@
-"""The LPIs of the theory, and the search for the best certified result."""
+"""The choices: units, degrees, gains, the search and the diagnosis of a failure."""

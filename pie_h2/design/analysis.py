@@ -5,14 +5,14 @@ from __future__ import annotations
 from pie_h2.design import diagnosis
 from pie_h2.design.candidate import Candidate
 from pie_h2.design.degrees import Ladder, require_fits
-from pie_h2.design.outcome import Bound, Progress, labelled
-from pie_h2.design.posedness import require_well_posed
 from pie_h2.design.prover import Prover
 from pie_h2.design.search import Search
-from pie_h2.design.subjects import Subject
 from pie_h2.errors import InputError, NoCertificate
+from pie_h2.plant.posedness import require_well_posed
 from pie_h2.problem.model import Problem
 from pie_h2.settings import Settings
+from pie_h2.theory.loop import Subject
+from pie_h2.theory.outcome import Bound, Progress, labelled
 
 
 def require_channel(problem: Problem) -> None:

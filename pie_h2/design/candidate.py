@@ -6,16 +6,16 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
-from pie_h2.design.impulse import at_boundary
 from pie_h2.design.prover import Claim, Prover
-from pie_h2.design.subjects import Subject
-from pie_h2.design.theorems import UPPER
 from pie_h2.design.units import response_units
-from pie_h2.design.verification import OUTWARD
 from pie_h2.errors import NoCertificate
-from pie_h2.pie.dual import dual
-from pie_h2.problem.gpde import GPDE
+from pie_h2.plant.dual import dual
+from pie_h2.plant.gpde import GPDE
 from pie_h2.spectral.norms import Estimate, estimate
+from pie_h2.store.verification import OUTWARD
+from pie_h2.theory.impulse import at_boundary
+from pie_h2.theory.loop import Subject
+from pie_h2.theory.theorems import UPPER
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from pie_h2.errors import InputError
 from pie_h2.lpi import sdp
 from pie_h2.lpi.program import Basis
 from pie_h2.lpi.sdp import MAX_MEMORY
-from pie_h2.problem.gpde import Layout
+from pie_h2.plant.gpde import Layout
 from pie_h2.settings import Settings
 
 LADDER = (1, 2, 3, 5, 8, 11, 15, 20)

@@ -6,10 +6,10 @@ import numpy as np
 
 from pie_h2.errors import NoCertificate
 from pie_h2.operators.legendre import Array
-from pie_h2.pie.loops import channel
-from pie_h2.pie.normal import normal
-from pie_h2.pie.scaling import balance
-from pie_h2.problem.gpde import GPDE
+from pie_h2.plant.gpde import GPDE
+from pie_h2.plant.loops import channel
+from pie_h2.plant.normal import normal
+from pie_h2.plant.scaling import balance
 from pie_h2.problem.model import Problem
 from pie_h2.spectral.model import discretize
 from pie_h2.spectral.norms import MODES, ON_AXIS, SAME_EIGENVALUE, not_decaying, spectrum, system

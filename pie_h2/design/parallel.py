@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
-from pie_h2.design.outcome import Bound, Progress
+from pie_h2.theory.outcome import Bound, Progress
 
 Job = Callable[[Progress], Bound]
 

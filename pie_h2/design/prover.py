@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pie_h2.design import degrees
-from pie_h2.design.posedness import require_resolved
 from pie_h2.errors import NoCertificate
 from pie_h2.lpi import faces
 from pie_h2.lpi.cone import Face, NoInterior
@@ -18,11 +17,12 @@ from pie_h2.lpi.program import Basis, Program
 from pie_h2.lpi.proof import Proof, prove, recheck
 from pie_h2.lpi.sdp import MAX_MEMORY
 from pie_h2.operators.legendre import Array
-from pie_h2.pie.coupling import exchanges, local_groups
-from pie_h2.pie.dual import dual
-from pie_h2.pie.normal import normal
-from pie_h2.pie.scaling import Scaling
-from pie_h2.problem.gpde import GPDE
+from pie_h2.plant.coupling import exchanges, local_groups
+from pie_h2.plant.dual import dual
+from pie_h2.plant.gpde import GPDE
+from pie_h2.plant.normal import normal
+from pie_h2.plant.posedness import require_resolved
+from pie_h2.plant.scaling import Scaling
 from pie_h2.settings import MAX_DEGREE, Settings
 
 Theorem = Callable[[GPDE, Basis], Program]

@@ -10,14 +10,14 @@ from itertools import islice
 from pie_h2.design import wording
 from pie_h2.design.candidate import Candidate, Certified
 from pie_h2.design.degrees import Ladder
-from pie_h2.design.lower import prove_square
-from pie_h2.design.outcome import Bound, Certificate, Progress, Step, numerical_trouble
 from pie_h2.design.prover import Prover
-from pie_h2.design.verification import OUTWARD
 from pie_h2.errors import NoCertificate
 from pie_h2.lpi.cone import NoInterior
 from pie_h2.settings import Settings
 from pie_h2.spectral.norms import UNSETTLED
+from pie_h2.store.verification import OUTWARD
+from pie_h2.theory.lower import prove_square
+from pie_h2.theory.outcome import Bound, Certificate, Progress, Step, numerical_trouble
 
 PROGRESS = 0.8
 """A step counts as progress if it leaves less than this share of the gap."""

@@ -10,20 +10,20 @@ from functools import partial
 from pie_h2.design import diagnosis
 from pie_h2.design.degrees import Ladder, require_fits
 from pie_h2.design.margin import first_loss, size
-from pie_h2.design.outcome import Progress, Stability, labelled
-from pie_h2.design.posedness import require_well_posed
 from pie_h2.design.prover import Claim, Prover
 from pie_h2.design.search import PATIENCE
-from pie_h2.design.theorems import decay
 from pie_h2.design.wording import stability_notes
 from pie_h2.errors import InputError, NoCertificate, PieH2Error
-from pie_h2.pie.loops import channel
-from pie_h2.pie.normal import normal
-from pie_h2.pie.scaling import balance
-from pie_h2.problem.gpde import GPDE
+from pie_h2.plant.gpde import GPDE
+from pie_h2.plant.loops import channel
+from pie_h2.plant.normal import normal
+from pie_h2.plant.posedness import require_well_posed
+from pie_h2.plant.scaling import balance
 from pie_h2.problem.model import Problem
 from pie_h2.problem.reader import parse
 from pie_h2.settings import Settings
+from pie_h2.theory.outcome import Progress, Stability, labelled
+from pie_h2.theory.theorems import decay
 
 FIRST_RETREAT = 0.3
 """The first value tried stays this share of the tolerance short of the spectral model's."""

@@ -8,17 +8,17 @@ from functools import partial
 from pie_h2.design import diagnosis
 from pie_h2.design.analysis import require_channel
 from pie_h2.design.degrees import CHEAP, Ladder, require_fits, variables
-from pie_h2.design.outcome import Bound, Progress, labelled, numerical_trouble
-from pie_h2.design.posedness import require_well_posed
-from pie_h2.design.proposals import SOURCES, Proposals
+from pie_h2.design.gains.proposals import SOURCES, Proposals
+from pie_h2.design.gains.sources import Sources
 from pie_h2.design.prover import Prover
 from pie_h2.design.search import Search
-from pie_h2.design.sources import Sources
 from pie_h2.design.task import Task
 from pie_h2.errors import InputError, NoCertificate
-from pie_h2.problem.gpde import Layout
+from pie_h2.plant.gpde import Layout
+from pie_h2.plant.posedness import require_well_posed
 from pie_h2.problem.model import Problem
 from pie_h2.settings import Settings
+from pie_h2.theory.outcome import Bound, Progress, labelled, numerical_trouble
 
 SIDES = {"controller": (False,), "estimator": (True,), "output_feedback": (False, True)}
 """For each design, whether each of its gains is an estimator's."""

@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from pie_h2.operators.pi import PIOperator
-from pie_h2.pie.loops import channel, inputs, observer_error, state_feedback, with_feedback, with_injection
-from pie_h2.pie.normal import normal
-from pie_h2.pie.scaling import Scaling
-from pie_h2.problem.gpde import GPDE
+from pie_h2.plant.gpde import GPDE
+from pie_h2.plant.loops import channel, inputs, observer_error, state_feedback, with_feedback, with_injection
+from pie_h2.plant.normal import normal
+from pie_h2.plant.scaling import Scaling
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from pie_h2.operators.legendre import Array
-from pie_h2.pie.loops import channel
-from pie_h2.pie.normal import normal
-from pie_h2.pie.scaling import Scaling, balance
-from pie_h2.problem.gpde import GPDE
+from pie_h2.plant.gpde import GPDE
+from pie_h2.plant.loops import channel
+from pie_h2.plant.normal import normal
+from pie_h2.plant.scaling import Scaling, balance
 from pie_h2.spectral.model import Model, discretize
 from pie_h2.spectral.norms import MODES, system
 from pie_h2.spectral.statespace import NORMS, System, gramian

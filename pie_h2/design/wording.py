@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from pie_h2.design.outcome import Step
 from pie_h2.lpi.cone import Face
+from pie_h2.theory.outcome import Step
 
 ESTIMATED = "{}. The figure is the spectral model's alone"
 

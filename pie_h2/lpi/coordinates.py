@@ -12,7 +12,7 @@ from pie_h2.operators import legendre
 from pie_h2.operators.elimination import eliminate
 from pie_h2.operators.legendre import Array
 from pie_h2.operators.pi import PIOperator, Space
-from pie_h2.problem.gpde import Jet
+from pie_h2.plant.gpde import Jet
 
 SMOOTH = -1
 """The label of a coordinate that is an ODE state or is bounded by the signals at the base level."""

@@ -17,8 +17,8 @@ from pie_h2.lpi.slack import Constraints, Slack
 from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
 from pie_h2.operators.pi import PIOperator, Space
-from pie_h2.pie.coupling import diffusing
-from pie_h2.problem.gpde import GPDE, Layout
+from pie_h2.plant.coupling import diffusing
+from pie_h2.plant.gpde import GPDE, Layout
 
 
 @dataclass(frozen=True)

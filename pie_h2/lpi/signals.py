@@ -17,7 +17,7 @@ import numpy as np
 from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
 from pie_h2.operators.pi import PIOperator
-from pie_h2.problem.gpde import Jet, Layout
+from pie_h2.plant.gpde import Jet, Layout
 
 COARSE = 3
 """Where a coefficient has more than twice this degree, what lies above this degree goes into a remainder."""

@@ -20,7 +20,7 @@ from pie_h2.operators.elimination import eliminate
 from pie_h2.operators.graph import components
 from pie_h2.operators.legendre import Array
 from pie_h2.operators.pi import PIOperator
-from pie_h2.problem.gpde import Jet
+from pie_h2.plant.gpde import Jet
 
 OUTPUT_NOISE = 1e-12
 """A smaller weight in a scaled output is taken for rounding error."""

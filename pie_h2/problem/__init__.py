@@ -1,1 +1,1 @@
-"""YAML in either form to a GPDE."""
+"""A problem file to a Problem."""

@@ -9,10 +9,10 @@ import numpy as np
 from pie_h2.errors import InputError
 from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
-from pie_h2.problem.forms import Kind
-from pie_h2.problem.gpde import GPDE
+from pie_h2.plant.gpde import GPDE
+from pie_h2.problem.expressions.forms import Kind
 from pie_h2.problem.messages import count, quote
-from pie_h2.problem.system import Row, System
+from pie_h2.problem.rewriting.system import Row, System
 
 DEPENDENT = 1e-11
 """A condition whose angle to the others is below this is a combination of them, but for rounding."""

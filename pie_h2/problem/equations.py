@@ -8,15 +8,16 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from pie_h2.errors import InputError
-from pie_h2.problem import forms, limits, syntax
-from pie_h2.problem.document import Document
-from pie_h2.problem.evaluation import Scope
-from pie_h2.problem.forms import UNIT, Form, Kind
+from pie_h2.problem import limits
+from pie_h2.problem.document.nodes import Document
+from pie_h2.problem.document.schema import ProblemFile
+from pie_h2.problem.expressions import forms, syntax
+from pie_h2.problem.expressions.evaluation import Scope
+from pie_h2.problem.expressions.forms import UNIT, Form, Kind
 from pie_h2.problem.messages import DECIMAL_COMMA, located, quote
 from pie_h2.problem.parameters import check_name
-from pie_h2.problem.rates import solved
-from pie_h2.problem.schema import ProblemFile
-from pie_h2.problem.system import Flux, Row, System
+from pie_h2.problem.rewriting.rates import solved
+from pie_h2.problem.rewriting.system import Flux, Row, System
 
 _DECLARATIONS = {
     "ode_states": limits.MAX_ODE_STATES,

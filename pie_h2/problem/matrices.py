@@ -7,15 +7,15 @@ from collections.abc import Sequence
 from typing import Any
 
 from pie_h2.errors import InputError
-from pie_h2.problem import forms, syntax
-from pie_h2.problem.coefficients import ONE, Coefficient
-from pie_h2.problem.document import Document
-from pie_h2.problem.evaluation import Scope
-from pie_h2.problem.forms import Form, Kind, Term
-from pie_h2.problem.gpde import Layout
+from pie_h2.plant.gpde import Layout
+from pie_h2.problem.document.nodes import Document
+from pie_h2.problem.document.schema import ProblemFile
+from pie_h2.problem.expressions import forms, syntax
+from pie_h2.problem.expressions.coefficients import ONE, Coefficient
+from pie_h2.problem.expressions.evaluation import Scope
+from pie_h2.problem.expressions.forms import Form, Kind, Term
 from pie_h2.problem.messages import DECIMAL_COMMA, count, located
-from pie_h2.problem.schema import ProblemFile
-from pie_h2.problem.system import Row, System
+from pie_h2.problem.rewriting.system import Row, System
 
 _CONDITIONS = ("B_b", "B_I", "B_xwu")
 _GAP = re.compile(r"(?<![-+*/^(\s])\s+(?![*/^)\s]|[-+]\s)")

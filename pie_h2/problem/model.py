@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from pie_h2.problem.gpde import GPDE
+from pie_h2.plant.gpde import GPDE
 
 
 @dataclass(frozen=True)

@@ -8,14 +8,15 @@ from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 
 from pie_h2.errors import InputError
-from pie_h2.problem import limits, syntax
-from pie_h2.problem.approximation import Interval
-from pie_h2.problem.coefficients import Coefficient, S
-from pie_h2.problem.document import Document, Node
-from pie_h2.problem.evaluation import Scope
+from pie_h2.problem import limits
+from pie_h2.problem.document.nodes import Document, Node
+from pie_h2.problem.document.schema import ProblemFile
+from pie_h2.problem.expressions import syntax
+from pie_h2.problem.expressions.approximation import Interval
+from pie_h2.problem.expressions.coefficients import Coefficient, S
+from pie_h2.problem.expressions.evaluation import Scope
+from pie_h2.problem.expressions.syntax import Tree
 from pie_h2.problem.messages import located, quote, suggestion
-from pie_h2.problem.schema import ProblemFile
-from pie_h2.problem.syntax import Tree
 
 _RESERVED = {"s": "position", "t": "time", "pi": "3.14159..."}
 SHORTEST_DOMAIN = 1e-6

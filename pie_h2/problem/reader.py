@@ -10,15 +10,16 @@ from typing import Any
 import numpy as np
 
 from pie_h2.errors import InputError
-from pie_h2.problem import conditions, document, encoding, equations, matrices, parameters, schema, stimuli
+from pie_h2.problem import conditions, equations, matrices, parameters, stimuli
 from pie_h2.problem.assembly import assemble
-from pie_h2.problem.document import Document
-from pie_h2.problem.evaluation import Scope
-from pie_h2.problem.forms import Kind, Term
+from pie_h2.problem.document import encoding, nodes, schema
+from pie_h2.problem.document.nodes import Document
+from pie_h2.problem.document.schema import ProblemFile, json_schema
+from pie_h2.problem.expressions.evaluation import Scope
+from pie_h2.problem.expressions.forms import Kind, Term
 from pie_h2.problem.messages import located
 from pie_h2.problem.model import Names, Origin, Problem
-from pie_h2.problem.schema import ProblemFile, json_schema
-from pie_h2.problem.system import System
+from pie_h2.problem.rewriting.system import System
 
 __all__ = ["json_schema", "load", "parse"]
 
@@ -44,10 +45,10 @@ def parse(text: str, name: str, file: str | None = None, overrides: Overrides | 
     """
     # Overflow and division by zero are found in the results, and reported with their line.
     with located(file=file), np.errstate(all="ignore"):
-        source = document.read(text, schema.spell)
+        source = nodes.read(text, schema.spell)
         content = schema.validate(source)
         if overrides or content.options.set:
-            source = document.read(parameters.overridden(content, source, overrides or {}), schema.spell)
+            source = nodes.read(parameters.overridden(content, source, overrides or {}), schema.spell)
             content = schema.validate(source)
         problem = _problem(content, source, name, file)
         stimuli.check(problem, source)

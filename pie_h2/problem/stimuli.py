@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from pie_h2.errors import InputError
-from pie_h2.problem import syntax
-from pie_h2.problem.document import Document
+from pie_h2.problem.document.nodes import Document
+from pie_h2.problem.expressions import syntax
+from pie_h2.problem.expressions.signals import signal
 from pie_h2.problem.messages import located, quote, suggestion
 from pie_h2.problem.model import Origin, Problem
-from pie_h2.problem.signals import signal
 
 
 def check(problem: Problem, document: Document) -> None:

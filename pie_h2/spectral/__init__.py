@@ -1,1 +1,1 @@
-"""The finite model: achieved norms, Riccati gains and simulation. It proves nothing."""
+"""Finite models: norms and Riccati gains. Proves nothing."""

@@ -10,11 +10,11 @@ import scipy.linalg
 from pie_h2.errors import NoCertificate
 from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
-from pie_h2.pie.coupling import inlets
-from pie_h2.pie.normal import with_boundary_values
-from pie_h2.pie.polynomials import argument
-from pie_h2.pie.scaling import Scaling, balance
-from pie_h2.problem.gpde import GPDE, Layout, Trace
+from pie_h2.plant.coupling import inlets
+from pie_h2.plant.gpde import GPDE, Layout, Trace
+from pie_h2.plant.normal import with_boundary_values
+from pie_h2.plant.polynomials import argument
+from pie_h2.plant.scaling import Scaling, balance
 
 IDLE = 1e-9
 """A test function with less than this of its norm in the lower degrees lies in the top degrees alone."""

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pie_h2.pie.loops import channel
-from pie_h2.pie.normal import normal
-from pie_h2.pie.scaling import balance
-from pie_h2.problem.gpde import GPDE
+from pie_h2.plant.gpde import GPDE
+from pie_h2.plant.loops import channel
+from pie_h2.plant.normal import normal
+from pie_h2.plant.scaling import balance
 from pie_h2.spectral.model import Model, discretize
 from pie_h2.spectral.statespace import NORMS, System, band_norm
 

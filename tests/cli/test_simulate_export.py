@@ -14,7 +14,7 @@ import scipy.io
 from riccati_designs import PLANTS, design, designed, h2
 
 from pie_h2.problem.reader import parse
-from pie_h2.results import hdf5
+from pie_h2.store import hdf5
 
 MANUAL = Path(__file__).parents[2] / "docs" / "simulate-export.md"
 

@@ -4,7 +4,7 @@ import h5py
 import numpy as np
 import pytest
 
-from pie_h2.results import hdf5, seals, store
+from pie_h2.store import container, hdf5, seals
 
 
 def put(name, change):
@@ -64,7 +64,7 @@ HARMLESS_CHANGES = {
 
 
 def reseal(path):
-    tree = store.load(path)
+    tree = container.load(path)
     with h5py.File(path, "r+") as file:
         for part, datasets in hdf5.split(tree, path).items():
             file[part].pop(seals.FOLDER, None)

@@ -8,7 +8,7 @@ import yaml
 from reading import GALLERY
 
 import pie_h2
-from pie_h2.design.verification import faults
+from pie_h2.store.verification import faults
 
 REFERENCE = yaml.safe_load((Path(__file__).parents[1] / "reference.yaml").read_text())
 

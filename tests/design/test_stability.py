@@ -8,11 +8,11 @@ from plants import PAIR, open_loop
 
 import pie_h2
 from pie_h2.design.prover import Prover
-from pie_h2.design.theorems import decay
 from pie_h2.errors import InputError, NoCertificate
-from pie_h2.pie.loops import channel
-from pie_h2.pie.scaling import balance
+from pie_h2.plant.loops import channel
+from pie_h2.plant.scaling import balance
 from pie_h2.settings import Settings
+from pie_h2.theory.theorems import decay
 
 ROD = open_loop("x_t = x_ss + r*x + w", "x(0) = 0; x(1) = 0", parameters="{r: 0}")
 

@@ -11,8 +11,8 @@ from plants import PAIR, open_loop, plant
 from scipy.integrate import quad
 
 import pie_h2
-from pie_h2.design.verification import faults
 from pie_h2.errors import InputError
+from pie_h2.store.verification import faults
 
 HELD = "x(0) = 0; x(1) = 0"
 

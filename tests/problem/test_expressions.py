@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pie_h2.errors import InputError
-from pie_h2.problem.coefficients import FUNCTIONS
-from pie_h2.problem.evaluation import number
-from pie_h2.problem.signals import signal
+from pie_h2.problem.expressions.coefficients import FUNCTIONS
+from pie_h2.problem.expressions.evaluation import number
+from pie_h2.problem.expressions.signals import signal
 
 
 @pytest.mark.parametrize(

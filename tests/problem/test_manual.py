@@ -6,7 +6,7 @@ import pytest
 from reading import GALLERY
 
 from pie_h2.problem import limits
-from pie_h2.problem.coefficients import FUNCTIONS
+from pie_h2.problem.expressions.coefficients import FUNCTIONS
 from pie_h2.problem.reader import parse
 
 PAGE = (GALLERY.parent / "docs" / "problem-files.md").read_text(encoding="utf-8")

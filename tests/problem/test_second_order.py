@@ -6,7 +6,7 @@ from reading import assert_has_eigenvalues, assert_same, problem, refusal, respo
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
-from pie_h2.problem.signals import signal
+from pie_h2.problem.expressions.signals import signal
 from pie_h2.problem.stimuli import first_order
 from pie_h2.spectral.model import discretize
 

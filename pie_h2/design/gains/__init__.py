@@ -1,0 +1,1 @@
+"""Where gains come from. Nothing here certifies one."""

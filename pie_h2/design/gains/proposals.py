@@ -1,0 +1,133 @@
+"""The gains that a design puts forward at each degree."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from operator import methodcaller
+from typing import Any
+
+from pie_h2.design.candidate import Candidate
+from pie_h2.design.degrees import gain_size
+from pie_h2.design.gains.sources import Sources
+from pie_h2.errors import NoCertificate
+from pie_h2.operators.pi import PIOperator
+from pie_h2.plant.coupling import exchanges
+from pie_h2.plant.gain import Gain
+from pie_h2.problem.model import Problem
+from pie_h2.settings import Settings
+from pie_h2.theory.loop import Subject
+
+SOURCES = {"h2": ("spectral", "dissipation", "inverse"), "hinf": ("spectral", "inverse")}
+"""In the order in which they give a tight certified bound soonest."""
+
+SIMPLER = 0.1
+"""The share of the tolerance that may be spent on a gain that is in one piece, or that conforms."""
+
+TAMED = 5
+"""The most coefficients of a tamed gain. With more, some short wave tends to grow."""
+
+FINE = 10
+"""A degree at which the spectral gains are as good as uncut."""
+
+
+@dataclass(frozen=True, eq=False)
+class Proposals:
+    """Candidates from the sources of one gain, or of K and L together."""
+
+    problem: Problem
+    sources: list[Sources]
+    settings: Settings
+    _made: dict[tuple[object, ...], Candidate] = field(default_factory=dict)
+
+    @cached_property
+    def optimum(self) -> float | None:
+        """The least norm on the spectral model, if its Riccati equations can be solved."""
+        try:
+            if len(self.sources) == 1:
+                return self.sources[0].optimum
+            return self._candidate("spectral", FINE).achieved.value
+        except NoCertificate:
+            return None
+
+    def at(self, degree: int) -> Iterator[Candidate]:
+        """The candidates in turn. Once one is as good as the optimum, other sources would only repeat it."""
+        forced = self.settings.gain_source
+        faults, made = [], []
+        for name in SOURCES[self.settings.norm] if forced == "auto" else (forced,):
+            try:
+                for candidate in self._variants(name, degree):
+                    made.append(candidate)
+                    yield candidate
+            except NoCertificate as fault:
+                faults.append(fault)
+            if any(map(self._good, made)):
+                return
+        if not made:
+            raise faults[0]
+
+    def _variants(self, name: str, degree: int) -> Iterator[Candidate]:
+        """The source's gain and, for the spectral one, its twin that meets the boundary conditions.
+
+        The twin comes first where the gain acts or senses at the boundary, because P can then be coercive.
+        """
+        plain = self._candidate(name, degree)
+        if name != "spectral" or not self.problem.gpde.layout.conditions:
+            yield plain
+            return
+        first = any(source.task.at_boundary for source in self.sources)
+        if not first:
+            yield plain
+        twins = []
+        with contextlib.suppress(NoCertificate):
+            twins.append(self._candidate(name, degree, True, conforming=True))
+        yield from (twin for twin in twins if self._as_good(twin, plain))
+        if first:
+            yield plain
+            yield from self._tamed(degree)
+
+    def _tamed(self, degree: int) -> list[Candidate]:
+        """For waves that are touched at the boundary alone: stable gains of low degree, best first."""
+        if not exchanges(self.problem.gpde):
+            return []
+        sizes = range(2, min(gain_size(degree), TAMED) + 1)
+        made = [self._candidate("tamed", degree, size, source="spectral") for size in sizes]
+        return sorted((c for c in made if c.achieved.value < math.inf), key=lambda c: c.achieved.value)[:2]
+
+    def _as_good(self, simpler: Candidate, candidate: Candidate) -> bool:
+        return simpler.achieved.value <= candidate.achieved.value * (1 + SIMPLER * self.settings.tol)
+
+    def _good(self, candidate: Candidate) -> bool:
+        return candidate.achieved.value <= (self.optimum or 0.0) * (1 + 10 * self.settings.tol)
+
+    def _candidate(self, name: str, *arguments: int, **labels: Any) -> Candidate:
+        """Each is made once, labels included: a copy would lose its loop and its norm on the model."""
+        if (name, arguments) not in self._made:
+            self._made[name, arguments] = self._make(
+                methodcaller(name, *arguments), {"source": name} | labels
+            )
+        return self._made[name, arguments]
+
+    def _make(
+        self, draw: Callable[[Sources], tuple[PIOperator, float | None]], labels: dict[str, Any]
+    ) -> Candidate:
+        problem, gains, residuals = self.problem, {}, []
+        for source in self.sources:
+            operator, residual = draw(source)
+            if source.task.estimator:
+                gains["L"] = Gain.of_injection(problem, operator)
+            else:
+                gains["K"] = Gain.of_feedback(problem, operator)
+            residuals += [] if residual is None else [residual]
+        candidate = Candidate(
+            Subject(problem, **gains), self.settings.norm, residual=max(residuals, default=None), **labels
+        )
+        if sum(not segment.delay for segment in problem.segments) == len(problem.names.pde):
+            return candidate
+        whole = replace(
+            candidate, subject=Subject(problem, **{key: g.unsplit(problem) for key, g in gains.items()})
+        )
+        return whole if self._as_good(whole, candidate) else candidate

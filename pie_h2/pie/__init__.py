@@ -1,1 +1,0 @@
-"""What can be made of a GPDE: its PIE, its dual, its scaled twin and its closed loops."""

@@ -1,0 +1,104 @@
+"""Loops closed in the GPDE itself, so that a gain on a boundary input becomes an integral condition.
+
+K maps the argument of the plant to u, and L maps y_hat - y to its rows: see ``Gain``.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from pie_h2.operators.pi import PIOperator
+from pie_h2.plant.gpde import GPDE, Layout
+from pie_h2.plant.normal import cancel
+
+
+def assemble(layout: Layout, A: PIOperator, z: PIOperator, y: PIOperator, conditions: PIOperator) -> GPDE:
+    """The GPDE with these block rows; they set the numbers of outputs and conditions."""
+    layout = replace(layout, z=z.range.finite, y=y.range.finite, conditions=conditions.range.finite)
+    return GPDE(layout, PIOperator.stack(A, z, y, conditions))
+
+
+def with_inputs(plant: GPDE, w: PIOperator, u: PIOperator) -> GPDE:
+    """The plant with these input columns, which map into its rows, in place of its own."""
+    layout, operator = plant.layout, plant.operator
+    rest = operator.columns(layout.column["e"], range(len(layout.jets)))
+    joined = PIOperator.block([[operator.columns(layout.column["v"]), w, u, rest]])
+    return GPDE(replace(layout, w=w.source.finite, u=u.source.finite), joined)
+
+
+def inputs(plant: GPDE, name: str) -> PIOperator:
+    """The columns of the inputs ``w`` or ``u``."""
+    return plant.operator.columns(plant.layout.column[name])
+
+
+def channel(plant: GPDE, *kept: str) -> GPDE:
+    """The plant with only the inputs and outputs named, among w, u, z and y."""
+    no_rows = plant.operator.rows()
+    z, y = (getattr(plant, name) if name in kept else no_rows for name in "zy")
+    plant = assemble(plant.layout, plant.A, z, y, plant.conditions)
+    return with_inputs(plant, *(inputs(plant, n) if n in kept else plant.operator.columns() for n in "wu"))
+
+
+def with_feedback(plant: GPDE, K: PIOperator) -> GPDE:
+    """The plant with K x added to u."""
+    return GPDE(plant.layout, cancel(plant.operator, inputs(plant, "u") @ -K))
+
+
+def with_injection(plant: GPDE, L: PIOperator) -> GPDE:
+    """The plant with L y added to its equations."""
+    return GPDE(plant.layout, cancel(plant.operator, -L @ plant.y))
+
+
+def state_feedback(plant: GPDE, K: PIOperator) -> GPDE:
+    """The loop u = K x, from w to z. Its output y is u."""
+    loop = with_feedback(plant, K)
+    return channel(assemble(loop.layout, loop.A, loop.z, K, loop.conditions), "w", "z", "y")
+
+
+def observer_error(plant: GPDE, L: PIOperator) -> GPDE:
+    """The error x - x_hat of the observer, from w to z - z_hat."""
+    return channel(with_injection(plant, L), "w", "z")
+
+
+def compensator(plant: GPDE, K: PIOperator, L: PIOperator) -> GPDE:
+    """The observer-based controller as a system: its input w is the plant's y, its output z is u."""
+    observer = with_feedback(with_injection(plant, L), K)
+    rows = with_inputs(observer, -L, L.columns())
+    gain = K.columns(_without_inputs(plant.layout), range(len(plant.layout.jets)))
+    u = gain @ PIOperator.identity(rows.layout.source).rows(
+        _without_inputs(rows.layout), range(len(plant.layout.jets))
+    )
+    return assemble(rows.layout, rows.A, u, u.rows(), rows.conditions)
+
+
+def output_feedback(plant: GPDE, K: PIOperator, L: PIOperator) -> GPDE:
+    """The loop u = K x_hat, from w to z, in the states x and then x - x_hat. Its output y is u.
+
+    The observer knows u, so D22 cancels from y_hat - y and the error does not depend on the plant's state.
+    """
+    one = plant.layout
+    both = Layout(one.orders * 2, 2 * one.ode, one.w)
+    state, error = _copy(one, both, 0), _copy(one, both, 1)
+    u = K @ (state - error)
+    rows = [plant.operator @ state + inputs(plant, "u") @ u, with_injection(plant, L).operator @ error]
+    A = PIOperator.stack(*(part.rows(one.row["v"], one.states) for part in rows))
+    conditions = PIOperator.stack(*(part.rows(one.row["conditions"]) for part in rows))
+    return assemble(both, A, rows[0].rows(one.row["z"]), u, conditions)
+
+
+def _without_inputs(layout: Layout) -> list[int]:
+    return [*layout.column["v"], *layout.column["e"]]
+
+
+def _copy(one: Layout, both: Layout, index: int) -> PIOperator:
+    """The argument of the first or second copy of a plant, with u = 0, from that of the pair."""
+    shift = index * len(one.orders)
+    finite = np.zeros((one.source.finite, both.source.finite))
+    finite[one.column["v"], both.column["v"][index * one.ode : (index + 1) * one.ode]] = 1
+    finite[one.column["w"], both.column["w"]] = 1
+    for row, trace in zip(one.column["e"], one.traces, strict=True):
+        finite[row, both.column["e"][both.traces.index(trace._replace(state=trace.state + shift))]] = 1
+    jets = [both.jets.index(jet._replace(state=jet.state + shift)) for jet in one.jets]
+    return PIOperator.matrix(finite, np.eye(len(both.jets))[jets])

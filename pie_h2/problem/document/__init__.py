@@ -1,0 +1,1 @@
+"""Bytes to YAML nodes to checked keys."""

@@ -1,0 +1,1 @@
+"""Text to a tree to linear forms with their coefficients."""

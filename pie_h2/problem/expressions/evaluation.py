@@ -1,0 +1,297 @@
+"""The meaning of expressions: a tree to a linear form, against the list of names that are allowed."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+from pie_h2.errors import InputError
+from pie_h2.problem import limits
+from pie_h2.problem.expressions import forms, syntax
+from pie_h2.problem.expressions.approximation import Interval
+from pie_h2.problem.expressions.coefficients import (
+    FUNCTIONS,
+    ONE,
+    THETA,
+    Coefficient,
+    apply,
+    constant,
+    indicator,
+)
+from pie_h2.problem.expressions.forms import UNIT, Form, Kind, Term
+from pie_h2.problem.expressions.syntax import Tree
+from pie_h2.problem.messages import DECIMAL_COMMA, quote, suggestion
+
+COINCIDENT = 1e-12
+"""Positions or delays this close, relative to their size, differ by rounding alone and are one."""
+
+_USAGE = {"int": "int(f) or int(f, lo, hi)", "delay": "delay(v, tau)", "patch": "patch(lo, hi)"}
+_ARGUMENTS = {"int": (1, 3), "delay": (2,), "patch": (2,)}
+_DERIVATIVE = re.compile(r"(.+)_([st]+)")
+_HINTS = {
+    "t": "Coefficients cannot depend on time. For a past value write delay(v, tau).",
+    "theta": "It exists only inside int(f, lo, hi), and in A_1 and A_2. In int(f) the variable is s.",
+    "s": "A constant is needed here.",
+    "e": "For the exponential write exp(...).",
+    "diff": "Write derivatives as x_t, x_s and x_ss.",
+    "nan": "Give a finite number.",
+    "inf": "Give a finite number.",
+}
+
+
+@dataclass(frozen=True)
+class Scope:
+    """What names mean at one place in a file. The lists gather what its expressions have used so far."""
+
+    values: Mapping[str, Coefficient] = field(default_factory=dict)
+    """Parameters, which may vary with s."""
+    coordinates: Mapping[str, Coefficient] = field(default_factory=dict)
+    variables: Mapping[str, Kind] = field(default_factory=dict)
+    domain: Interval | None = None
+    inner: bool = False
+    """Inside a kernel, where states, patches and parameters that vary are taken at theta."""
+    positions: list[float] = field(default_factory=list)
+    delays: list[float] = field(default_factory=list)
+    brackets: list[tuple[Form, int]] = field(default_factory=list)
+    """Each bracket that was differentiated across a jump, and how many times."""
+
+    def kernel(self) -> Scope:
+        return replace(self, coordinates={**self.coordinates, "theta": THETA}, inner=True)
+
+    def form(self, tree: Tree) -> Form:
+        match tree.kind:
+            case "number":
+                return {UNIT: constant(float(tree.text))}
+            case "name":
+                return self._name(tree.text)
+            case "call":
+                return self._call(tree.text, tree.arguments)
+            case "sum":
+                terms = zip(tree.text, map(self.form, tree.arguments), strict=True)
+                return forms.add(*(term if sign == "+" else forms.scale(term, -ONE) for sign, term in terms))
+            case "product":
+                return self._product(tree)
+            case "power":
+                base, exponent = (self.coefficient(part, "a power of") for part in tree.arguments)
+                return {UNIT: base**exponent}
+        return self._derivative(self.form(tree.arguments[0]), tree.text)
+
+    def coefficient(self, tree: Tree, role: str = "a dependence on") -> Coefficient:
+        """An expression that holds no state or input."""
+        return _coefficient(self.form(tree), role)
+
+    def number(self, tree: Tree, what: str = "this value") -> float:
+        number = self.coefficient(tree).number
+        if number is None:
+            raise InputError(f"{what} must be a constant", "Write it with numbers and parameters, without s.")
+        return number
+
+    def term(self, word: str) -> Term | None:
+        """The state or input, or the derivative of one, that a word names."""
+        letters = ""
+        while word not in self.variables:
+            if len(letters) > 2 * limits.MAX_ORDER or not (found := _DERIVATIVE.fullmatch(word)):
+                return None
+            word, letters = found[1], found[2] + letters
+        term = Term(word, self.variables[word], letters.count("s"), letters.count("t"))
+        limits.require(max(term.ds, term.dt), limits.MAX_ORDER, "the order of a derivative")
+        if term.ds and term.kind is Kind.SIGNAL:
+            raise InputError(f"{word} does not depend on s, so there is no {term}", "List it in pde_states.")
+        return term
+
+    def _name(self, word: str) -> Form:
+        if word in self.coordinates:
+            if word in self.values or word in self.variables:
+                raise InputError(f"{word} is both your own name and the variable here", "Rename yours.")
+            return {UNIT: self.coordinates[word]}
+        if word in self.values:
+            return {UNIT: self.values[word].swapped() if self.inner else self.values[word]}
+        if word == "pi":
+            return {UNIT: constant(math.pi)}
+        if term := self.term(word):
+            return {term: ONE}
+        if word in FUNCTIONS or word in _USAGE:
+            raise InputError(f"{word} needs brackets", f"Write {_USAGE.get(word, word + '(...)')}.")
+        raise self._unknown(word, "name")
+
+    def _unknown(self, word: str, what: str) -> InputError:
+        known = [*self.variables, *self.values, *self.coordinates, "pi", *FUNCTIONS, *_USAGE]
+        for name, kind in self.variables.items():
+            known += [f"{name}_{letters}" for letters in (("t", "s", "ss") if kind is Kind.LOCAL else "t")]
+        declare = "Declare it as a parameter, a state or an input, and write products with *."
+        remedy = _HINTS.get(word) or self._notation(word) or suggestion(word, known, declare)
+        return InputError(f"unknown {what} {quote(word)}", remedy)
+
+    def _notation(self, word: str) -> str | None:
+        """The remedy for a habit from paper, such as dx/dt, T_xx, or sw for a product."""
+        names = {*self.variables, *self.values, *self.coordinates}
+        state = word.removeprefix("d") if "_" not in word else word.rpartition("_")[0]
+        if state in self.variables:
+            return f"Position is s and time is t: write derivatives as {state}_t, {state}_s and {state}_ss."
+        factors = ((word[:cut], word[cut:]) for cut in range(1, len(word)))
+        return next((f"For a product write {a}*{b}." for a, b in factors if a in names and b in names), None)
+
+    def _product(self, tree: Tree) -> Form:
+        result = self.form(tree.arguments[0])
+        for operator, argument in zip(tree.text[1:], tree.arguments[1:], strict=True):
+            factor = self.form(argument)
+            if operator == "/":
+                divisor = _coefficient(factor, "a division by")
+                result = {term: coefficient / divisor for term, coefficient in result.items()}
+            elif variable := _variable(result):
+                result = forms.scale(result, _coefficient(factor, f"the product of {variable} and"))
+            else:
+                result = forms.scale(factor, result[UNIT])
+        return result
+
+    def _call(self, word: str, arguments: tuple[Tree, ...]) -> Form:
+        term = self.term(word)
+        builtin = (word in FUNCTIONS or word in _USAGE) and not (term and term.kind is Kind.LOCAL)
+        if not (builtin or term or word in self.values or word in self.coordinates):
+            raise self._unknown(word, "function")
+        if term and not builtin:
+            arguments = tuple(argument for argument in arguments if argument != Tree("name", "t"))
+            if not arguments and term.kind is Kind.SIGNAL:
+                return {term: ONE}
+        if len(arguments) not in (_ARGUMENTS.get(word, (1,)) if builtin else (1,)):
+            usage = _USAGE.get(word, f"{word}(...) with one argument")
+            raise InputError(f"{word} has the wrong number of arguments", f"Write {usage}. {DECIMAL_COMMA}")
+        if not builtin:
+            return self._value_at(word, term, arguments[0])
+        if word in FUNCTIONS:
+            return {UNIT: apply(word, self.coefficient(arguments[0], f"{word} of"))}
+        if word == "patch":
+            return {UNIT: self._patch(*arguments)}
+        return self._delay(*arguments) if word == "delay" else self._integral(*arguments)
+
+    def _value_at(self, word: str, term: Term | None, where: Tree) -> Form:
+        """x(0.3), x(s), and likewise for a parameter that varies with s."""
+        name = where.text if where.kind == "name" and where.text in self.coordinates else None
+        if term and term.kind is Kind.LOCAL:
+            if name == ("theta" if self.inner else "s"):
+                return {term: ONE}
+            return {
+                term._replace(kind=Kind.POINT, at=self._position(where, f"the position in {word}(...)")): ONE
+            }
+        if word in self.values and name in ("s", "theta"):
+            return {UNIT: self.values[word] if name == "s" else self.values[word].swapped()}
+        if word in self.values and self.values[word].number is None:
+            return {UNIT: self.values[word].at(self._position(where, f"the position in {word}(...)"))}
+        past = f" For a past value write delay({word}, tau)." if term else ""
+        raise InputError(f"{word} is not a function of position", f"For a product write {word}*(...).{past}")
+
+    @property
+    def interval(self) -> Interval:
+        if self.domain is None:
+            raise InputError("integrals and positions have no meaning here", "Write the value out.")
+        return self.domain
+
+    def _position(self, tree: Tree, what: str) -> float:
+        a, b = self.interval
+        value, tolerance = self.number(tree, what), COINCIDENT * max(abs(a), abs(b))
+        if not a - tolerance <= value <= b + tolerance:
+            cause = f"{what}, {value:.12g}, is outside the domain [{a:.12g}, {b:.12g}]"
+            raise InputError(cause, "Move it, or set domain: [a, b].")
+        ends = [end for end in (a, b) if abs(end - value) <= tolerance]
+        return ends[0] if ends else _merged(value, self.positions, tolerance)
+
+    def _patch(self, *ends: Tree) -> Coefficient:
+        read = self._position if self.domain else self.number
+        lo, hi = (read(end, "an end of a patch") for end in ends)
+        if lo > hi:
+            raise InputError(f"patch({lo:g}, {hi:g}) ends before it starts", "Give the lower end first.")
+        if self.domain is None:
+            return indicator(lo, hi)
+        patch = forms.window(lo, hi, self.domain)
+        return patch.swapped() if self.inner else patch
+
+    def _delay(self, signal: Tree, time: Tree) -> Form:
+        form, tau = self.form(signal), self.number(time, "a delay")
+        if tau < 0:
+            raise InputError(f"the delay {tau:g} is negative", "A model cannot look ahead: give 0 or more.")
+        parts: list[Form] = []
+        for term, coefficient in form.items():
+            if term.kind is not Kind.SIGNAL:
+                remedy = "Pass it through an ODE state, or write the delay as a transport equation."
+                raise InputError(f"only ODE states and inputs can be delayed, not {term}", remedy)
+            total = constant(term.at + tau).number or 0.0
+            past = term._replace(at=_merged(total, self.delays, COINCIDENT * total))
+            parts.append({UNIT if term == UNIT else past: coefficient})
+        return forms.add(*parts)
+
+    def _integral(self, integrand: Tree, *ends: Tree) -> Form:
+        domain = self.interval
+        if self.inner:
+            raise InputError("a kernel cannot hold another integral", "Merge the two kernels into one.")
+        if not ends:
+            return forms.integrate(ONE, Kind.WHOLE, self.form(integrand), domain)
+        form, ranges = self.kernel().form(integrand), self._ranges(*ends)
+        return forms.add(
+            *(
+                forms.integrate(coefficient * weight.swapped(), kind, {term: ONE}, domain)
+                for term, coefficient in form.items()
+                for kind, weight in ranges.items()
+            )
+        )
+
+    def _ranges(self, *ends: Tree) -> dict[Kind, Coefficient]:
+        """An integral between these limits as integrals of the three kinds, each with a weight in theta."""
+        a, b = domain = self.interval
+        lo, hi = (
+            None if end == Tree("name", "s") else self._position(end, "a limit other than s") for end in ends
+        )
+        if lo is not None and hi is not None:
+            return {Kind.WHOLE: forms.window(lo, hi, domain) - forms.window(hi, lo, domain)}
+        fixed, sign = (hi, -ONE) if lo is None else (lo, ONE)
+        if fixed is None:
+            raise InputError("both limits of an integral are s", "Make one of them a number.")
+        below, above = forms.window(a, fixed, domain), forms.window(fixed, b, domain)
+        return {Kind.LOWER: sign * above, Kind.UPPER: -sign * below}
+
+    def _derivative(self, bracket: Form, letters: str) -> Form:
+        limits.require(len(letters), limits.MAX_ORDER, "the order of a derivative")
+        if self.inner or "s" not in self.coordinates:
+            raise InputError("a bracket cannot be differentiated here", "Write its derivative out.")
+        if steps := letters.count("t"):
+            if not _variable(bracket) or any(term.kind is Kind.FLUX for term in bracket):
+                raise InputError("this bracket cannot be differentiated in time", "Write its derivative out.")
+            bracket = {term._replace(dt=term.dt + steps): c for term, c in bracket.items() if term != UNIT}
+        result, depth = bracket, letters.count("s")
+        for _ in range(depth):
+            result = forms.derivative(result)
+        if depth and self.domain and any(coefficient.cuts[0] for coefficient in bracket.values()):
+            self.brackets.append((bracket, depth))
+            return {**result, Term(str(len(self.brackets) - 1), Kind.FLUX): ONE}
+        return result or {UNIT: constant(0)}
+
+
+def _variable(form: Form) -> str | None:
+    term = next((term for term in form if term != UNIT), None)
+    return term and ("the derivative of a patch" if term.kind is Kind.FLUX else str(term))
+
+
+def _coefficient(form: Form, role: str) -> Coefficient:
+    if variable := _variable(form):
+        raise InputError(f"{role} {variable} is nonlinear", "Linearise the model about its operating point.")
+    return form[UNIT]
+
+
+def _merged(value: float, known: list[float], tolerance: float) -> float:
+    """The known value that this one is, but for rounding. A new value becomes known."""
+    for other in known:
+        if abs(other - value) <= tolerance:
+            return other
+    known.append(value)
+    limits.require(len(known), 2 * limits.MAX_SEGMENTS, "the number of different positions or delays")
+    return value
+
+
+def number(text: str) -> float:
+    """The value of an expression of numbers alone.
+
+    >>> number("2^-1 + 1e-3")
+    0.501
+    """
+    return Scope().number(syntax.parse(text))

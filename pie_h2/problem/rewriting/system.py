@@ -1,0 +1,73 @@
+"""A plant as linear forms in the user's names and coordinates: the step between a file and its GPDE."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from pie_h2.problem.expressions import forms
+from pie_h2.problem.expressions.approximation import Interval
+from pie_h2.problem.expressions.forms import Form, Term
+from pie_h2.problem.messages import located
+
+
+class Row(NamedTuple):
+    """A form, with the line and the text that it came from."""
+
+    form: Form
+    line: int | None = None
+    label: str = ""
+
+    def changed(self, change: Callable[[Form], Form]) -> Row:
+        with located(self.line):
+            return self._replace(form=change(self.form))
+
+    def substituted(self, rules: Mapping[Term, Form], domain: Interval) -> Row:
+        return self.changed(lambda form: forms.substitute(form, rules, domain))
+
+
+class Flux(NamedTuple):
+    """A bracket that is differentiated ``depth`` times, so it is continuous where its coefficients jump."""
+
+    row: Row
+    depth: int
+
+
+@dataclass(frozen=True)
+class System:
+    """``ode`` and ``pde`` hold the rate of each state. Each of the ``conditions`` must vanish."""
+
+    domain: Interval
+    ode: Mapping[str, Row]
+    pde: Mapping[str, Row]
+    w: tuple[str, ...]
+    u: tuple[str, ...]
+    z: tuple[Row, ...]
+    y: tuple[Row, ...]
+    conditions: tuple[Row, ...]
+    fluxes: tuple[Flux, ...] = ()
+    rewriting: tuple[str, ...] = ()
+    origins: Mapping[str, Form] = field(default_factory=dict)
+    """Each state that the rewriting brought in, in terms of the user's."""
+
+    def rows(self) -> Iterator[Row]:
+        yield from (*self.ode.values(), *self.pde.values(), *self.z, *self.y, *self.conditions)
+
+    def changed(self, change: Callable[[Form], Form]) -> System:
+        """The system with ``change`` made to every form."""
+        return replace(
+            self,
+            ode={name: row.changed(change) for name, row in self.ode.items()},
+            pde={name: row.changed(change) for name, row in self.pde.items()},
+            z=tuple(row.changed(change) for row in self.z),
+            y=tuple(row.changed(change) for row in self.y),
+            conditions=tuple(row.changed(change) for row in self.conditions),
+            fluxes=tuple(Flux(row.changed(change), depth) for row, depth in self.fluxes),
+        )
+
+    def substituted(self, rules: Mapping[Term, Form]) -> System:
+        return self.changed(lambda form: forms.substitute(form, rules, self.domain))
+
+    def noted(self, *steps: str) -> System:
+        return replace(self, rewriting=tuple(dict.fromkeys((*self.rewriting, *steps))))

@@ -1,0 +1,1 @@
+"""Results as JSON, formulas, regression checks and JUnit XML."""

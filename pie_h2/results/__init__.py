@@ -1,1 +1,0 @@
-"""Results on their way out: HDF5, JSON, exports, plots and regression reports."""

@@ -1,0 +1,62 @@
+"""The time series of a simulation, as HDF5 or CSV."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from pie_h2.simulation.runs import Simulation
+from pie_h2.store import files, formats, grid
+
+SUFFIXES = (".h5", ".hdf5", ".csv")
+
+CSV_STRIDE = 10
+"""A table takes every tenth point in s, so that it stays fit for a spreadsheet."""
+
+
+def write(simulation: Simulation, path: files.StrPath) -> None:
+    """Write every run, in the format that the suffix names."""
+    if formats.suffix(path, SUFFIXES) == ".csv":
+        formats.write_csv(path, _rows(simulation))
+    else:
+        from pie_h2.store import container
+
+        container.save(
+            path, _tree(simulation), {"format": "pie-h2 simulation", "name": simulation.problem.name}
+        )
+
+
+def _tree(simulation: Simulation) -> dict[str, Any]:
+    problem, report = simulation.problem, simulation.report()
+    tree = {"problem": problem.text, "s": grid.points(problem), "experiments": simulation.experiments}
+    tree |= {f"names/{kind}": list(names) for kind, names in vars(problem.names).items()}
+    for name, run in simulation.runs.items():
+        figures = {key: value for key, value in report[name].items() if type(value) in (int, float)}
+        tree |= {f"{name}/{key}": value for key, value in ({"t": run.t} | run.series | figures).items()}
+    return tree
+
+
+def _rows(simulation: Simulation) -> Iterator[list[object]]:
+    """One row for each time. A cell is empty where the run has no such signal."""
+    names, s = simulation.problem.names, grid.points(simulation.problem)[::CSV_STRIDE]
+    columns = {
+        "w": names.w,
+        "u": names.u,
+        "z": [f"z{index}: {text}" for index, text in enumerate(names.z, 1)],
+        "y": [f"y{index}: {text}" for index, text in enumerate(names.y, 1)],
+        "ode": names.ode,
+        "pde": [f"{name}({place:.10g})" for name in names.pde for place in s],
+    }
+    yield ["run", "experiment", "t", *(label for labels in columns.values() for label in labels)]
+    for name, run in simulation.runs.items():
+        series = run.series | {"pde": run.series["pde"][..., ::CSV_STRIDE]}
+        for index, experiment in enumerate(simulation.experiments):
+            blocks = [
+                series[kind][index].reshape(len(run.t), len(labels))
+                if kind in series
+                else np.full((len(run.t), len(labels)), None)
+                for kind, labels in columns.items()
+            ]
+            yield from ([name, experiment, *row] for row in np.column_stack([run.t, *blocks]).tolist())

@@ -1,0 +1,103 @@
+"""What drives a simulation: from the user's names and expressions to the coordinates of the GPDE."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pie_h2.errors import InputError
+from pie_h2.operators import legendre
+from pie_h2.operators.legendre import Array
+from pie_h2.problem.expressions import syntax
+from pie_h2.problem.expressions.signals import signal
+from pie_h2.problem.messages import quote, suggestion
+from pie_h2.problem.model import Problem, Segment
+from pie_h2.problem.stimuli import first_order
+from pie_h2.simulation.response import MODES, Stimulus
+
+Expressions = Mapping[str, str | float]
+
+Signal = Callable[[ArrayLike, ArrayLike], Array]
+
+NODES = 1024
+"""Gauss nodes for an initial state. So many place even a jump to a thousandth of the domain."""
+
+COEFFICIENTS = MODES[-1] + 16
+"""Enough for the finest model."""
+
+
+def stimulus(problem: Problem, disturbances: Expressions, initial: Expressions) -> Stimulus:
+    """The stimulus with these disturbances and initial states, and zero for those not named."""
+    names = problem.names
+    fields = [*names.pde, *(origin.source for origin in problem.origins)]
+    pushes = _signals(problem, "disturbance", disturbances, names.w, ())
+    # The first pass finds faults in the user's own words, before they are combined.
+    _signals(problem, "initial state", initial, names.ode, fields)
+    initial = first_order(problem, {name: str(text) for name, text in initial.items()})
+    states = _signals(problem, "initial state", initial, names.ode, fields)
+
+    def w(t: Array) -> Array:
+        return np.stack([pushes[name](t, 0) if name in pushes else 0 * t for name in names.w], axis=-1)
+
+    v = np.array([float(states[name](0, 0)) if name in states else 0.0 for name in names.ode])
+    x = np.zeros((len(problem.segments), COEFFICIENTS))
+    for index, segment in enumerate(problem.segments):
+        if segment.name in states:
+            x[index] = _profile(states[segment.name], segment)
+    return Stimulus(v, x, w if pushes else None)
+
+
+def bumps(problem: Problem) -> dict[str, str]:
+    """Initial states for a plant that has no disturbance. They meet the usual boundary conditions."""
+    a, b = problem.domain
+    bump = "sin(pi*s)^2" if (a, b) == (0, 1) else f"sin(pi*(s {'+-'[a >= 0]} {abs(a)!r})/{b - a!r})^2"
+    rewritten = {origin.state for origin in problem.origins}
+    sources = [origin.source for origin in problem.origins if not origin.source.endswith("_t")]
+    values = dict.fromkeys(problem.names.ode, "1") | dict.fromkeys([*problem.names.pde, *sources], bump)
+    return {name: text for name, text in values.items() if name not in rewritten}
+
+
+def _signals(
+    problem: Problem, kind: str, texts: Expressions, scalars: Sequence[str], fields: Sequence[str]
+) -> dict[str, Signal]:
+    known = dict.fromkeys([*scalars, *fields])
+    for name in texts:
+        if name not in known:
+            remedy = suggestion(name, known) if known else "The problem has none."
+            raise InputError(f"there is no {kind} {quote(name)}", remedy)
+    return {name: _signal(problem, f"{kind} {name}", text, name in fields) for name, text in texts.items()}
+
+
+def _signal(problem: Problem, what: str, text: str | float, spatial: bool) -> Signal:
+    """The expression as a function whose errors say which one it is."""
+    with _named(what):
+        function = signal(str(text), problem.parameters)
+    if not spatial and "s" in syntax.parse(str(text)).words():
+        raise InputError(
+            f"{what} depends on s, but has one value at each time", "Shapes go in the equations."
+        )
+
+    def values(t: ArrayLike, s: ArrayLike) -> Array:
+        with _named(what):
+            return function(t, s)
+
+    return values
+
+
+@contextmanager
+def _named(what: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{what}: {error.cause}", error.remedy) from None
+
+
+def _profile(function: Signal, segment: Segment) -> Array:
+    """Coefficients on one segment. On a delay line, the expression at negative t is the state's past."""
+    nodes, weights = legendre.gauss(NODES)
+    places = segment.lo + (segment.hi - segment.lo) * nodes
+    values = function(-places, 0) if segment.delay else function(0, places)
+    return (values * weights) @ legendre.basis(nodes, COEFFICIENTS)

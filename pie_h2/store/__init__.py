@@ -1,0 +1,1 @@
+"""The result file: its layout, seals, verification and safe writing."""

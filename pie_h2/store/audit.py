@@ -1,0 +1,89 @@
+"""The check of a result file: its seals, its derived datasets and its certificates."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from pie_h2.operators import legendre
+from pie_h2.problem.model import Problem
+from pie_h2.store import container, hdf5, seals, verification
+from pie_h2.store.container import Tree
+from pie_h2.store.files import StrPath
+from pie_h2.theory.outcome import Bound
+
+AGREEMENT = 1e-9
+"""Relative difference allowed between a derived dataset and the same, computed on another machine."""
+
+
+@dataclass(frozen=True)
+class Audit:
+    """What ``verify`` found. ``problem`` and ``parts`` hold as much as could be read."""
+
+    problem: Problem | None
+    parts: Mapping[str, Bound]
+    faults: Mapping[str, tuple[str, ...]]
+    """For each part in the file, one line for each thing that is wrong."""
+
+    @property
+    def sound(self) -> bool:
+        """Whether nothing is wrong. A part that claims no certificate may still be sound."""
+        return not any(self.faults.values())
+
+    @property
+    def verified(self) -> bool:
+        """Whether nothing is wrong and every part is certified."""
+        return self.sound and all(bound.status == "certified" for bound in self.parts.values())
+
+
+def audit(path: StrPath) -> Audit:
+    """Check a result file, with no SDP solver. InputError if it is not one."""
+    tree = container.load(path)
+    parts, bounds = hdf5.split(tree, path), {}
+    faults = {part: seals.changes(tree["problem"], datasets) for part, datasets in parts.items()}
+    try:
+        problem = hdf5.read_problem(tree)
+    except hdf5.Malformed as error:
+        return Audit(None, {}, {part: (*lines, str(error)) for part, lines in faults.items()})
+    shared = [f"{name} does not fit the problem" for name in _different(hdf5.problem_datasets(problem), tree)]
+    for part, datasets in parts.items():
+        try:
+            bound = bounds[part] = hdf5.read_bound(problem, part, datasets)
+        except hdf5.Malformed as error:
+            faults[part].append(str(error))
+            continue
+        with np.errstate(all="ignore"):  # A changed file may hold any numbers.
+            stale = _different(hdf5.gain_datasets(problem, bound), datasets)
+            faults[part] += [f"the gain does not agree with {', '.join(stale)}"] if stale else []
+            faults[part] += _unproved(problem, part, bound)
+    return Audit(problem, bounds, {part: (*lines, *shared) for part, lines in faults.items()})
+
+
+def _unproved(problem: Problem, part: str, bound: Bound) -> list[str]:
+    if bound.status != "certified" and bound.gamma is not None:
+        return [f"it is marked {bound.status} but has a gamma"]
+    if not all(np.isfinite(array).all() for array in bound.certificate.values()):
+        return ["the certificate has entries that are not finite"]
+    return verification.faults(problem, part, bound)
+
+
+def _different(expected: Tree, stored: Tree) -> list[str]:
+    """The names of the expected datasets that are missing or hold something else."""
+    gains = [
+        np.abs(value).max(initial=0) for name, value in expected.items() if name.startswith(("K_", "L_"))
+    ]
+    noise = legendre.ROUNDING * max(gains, default=1.0)
+    return [name for name, value in expected.items() if not _agree(value, stored.get(name), noise)]
+
+
+def _agree(expected: object, stored: object, noise: float) -> bool:
+    if isinstance(expected, list):
+        return isinstance(stored, list) and expected == stored
+    due = np.asarray(expected)
+    # Rounding may decide how many coefficients a polynomial has, so the third axis is left open.
+    if not isinstance(stored, np.ndarray) or (due.ndim, due.shape[:2]) != (stored.ndim, stored.shape[:2]):
+        return False
+    difference = legendre.add(np.atleast_1d(due), -np.atleast_1d(stored).astype(float))
+    return bool(np.all(np.abs(difference) <= AGREEMENT * np.abs(due).max(initial=0) + noise))

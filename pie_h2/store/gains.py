@@ -1,0 +1,185 @@
+"""The datasets that hold a gain: those that define it, and those that are derived for the user's sake."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from pie_h2.operators import legendre
+from pie_h2.operators.legendre import Array
+from pie_h2.plant.convert import to_pie
+from pie_h2.plant.gain import Gain, lengths
+from pie_h2.plant.gpde import Trace
+from pie_h2.plant.loops import with_inputs
+from pie_h2.problem.model import Problem, Segment
+from pie_h2.store import grid
+
+Fetch = Callable[[str, tuple[int | None, ...]], Array]
+"""Gives the dataset of that name, which must have that shape; None stands for any length."""
+
+
+def feedback_datasets(problem: Problem, gain: Gain) -> dict[str, Array]:
+    """K in every stored form."""
+    layout, pie = problem.gpde.layout, to_pie(problem.gpde)
+    ends, inner = _traces(problem)
+    K, length = gain.feedback(problem) @ pie.argument, lengths(problem)
+    ode, extra, inputs = np.split(K.P, [layout.ode, layout.ode + len(pie.extra)], axis=1)
+    highest = K.Q1 * (length ** (np.array(layout.orders) - 1.0))[:, None]
+    whole, pieces = _spread(problem, highest)
+    profiles = gain.profiles(problem)
+    return {
+        "K_ode": gain.ode,
+        "K_pde": gain.pde,
+        "K_b": gain.points[:, ends],
+        "K_segments": gain.segments,
+        "K_points": gain.points[:, inner],
+        "K_pie_ode": ode,
+        "K_pie": whole,
+        "K_pie_segments": pieces,
+        "K_pie_extra": extra * [length[trace.state] ** trace.order for trace in pie.extra],
+        "K_pie_inputs": inputs,
+        "samples/K_pde": _on_domain(problem, profiles),
+        "samples/K_delay": _on_past(problem, profiles),
+        "samples/K_pie": _on_domain(problem, highest),
+        **_grids(problem),
+    }
+
+
+def injection_datasets(problem: Problem, gain: Gain) -> dict[str, Array]:
+    """L in every stored form. To the PIE, y_hat - y is an input that enters through L."""
+    L, ode = gain.injection(problem), problem.gpde.layout.ode
+    pie = to_pie(with_inputs(problem.gpde, L, L.columns()))
+    whole, pieces = _spread(problem, pie.B1.H.Q1)
+    profiles = gain.profiles(problem)
+    transposed = {
+        "L_ode": gain.ode,
+        "L_pde": gain.pde,
+        "L_b": gain.points,
+        "L_segments": gain.segments,
+        "L_pie_ode": pie.B1.H.P[:, :ode],
+        "L_pie": whole,
+        "L_pie_segments": pieces,
+        "L_pie_extra": pie.B1.H.P[:, ode:],
+        "L_pie_state": _classical(pie.T_w.H.Q1),
+        "samples/L_pde": _on_domain(problem, profiles),
+        "samples/L_delay": _on_past(problem, profiles),
+        "samples/L_pie": _on_domain(problem, pie.B1.H.Q1),
+    }
+    return {name: array.swapaxes(0, 1) for name, array in transposed.items()} | _grids(problem)
+
+
+def read_feedback(problem: Problem, fetch: Fetch) -> Gain:
+    """K from the datasets that define it."""
+    layout = problem.gpde.layout
+    ends, inner = _traces(problem)
+    points = np.zeros((layout.u, len(layout.traces)))
+    points[:, ends] = fetch("K_b", (layout.u, len(ends)))
+    points[:, inner] = fetch("K_points", (layout.u, len(inner)))
+    ode, pde = (
+        fetch("K_ode", (layout.u, layout.ode)),
+        fetch("K_pde", (layout.u, len(problem.names.pde), None)),
+    )
+    return Gain(ode, pde, fetch("K_segments", (layout.u, len(problem.segments), None)), points)
+
+
+def read_injection(problem: Problem, fetch: Fetch) -> Gain:
+    """L from the datasets that define it."""
+    layout = problem.gpde.layout
+    arrays = (
+        fetch("L_ode", (layout.ode, layout.y)),
+        fetch("L_pde", (len(problem.names.pde), layout.y, None)),
+        fetch("L_segments", (len(problem.segments), layout.y, None)),
+        fetch("L_b", (layout.conditions, layout.y)),
+    )
+    return Gain(*(np.ascontiguousarray(array.swapaxes(0, 1)) for array in arrays))
+
+
+def axes(problem: Problem) -> dict[str, Any]:
+    """The datasets that say what the rows and columns of the gains stand for."""
+    traces, segments = problem.gpde.layout.traces, problem.segments
+    ends, inner = _traces(problem)
+    points = [traces[index] for index in inner]
+    return {
+        "domain": np.array(problem.domain, dtype=float),
+        **{f"names/{kind}": list(names) for kind, names in vars(problem.names).items()},
+        "names/e": [trace_label(problem, traces[index]) for index in ends],
+        "names/points": [trace_label(problem, trace) for trace in points],
+        "names/extra": [trace_label(problem, trace) for trace in to_pie(problem.gpde).extra],
+        "names/delay": [segment.name for segment in segments if segment.delay],
+        "names/segments": [segment.name for segment in segments],
+        "segments/interval": np.array([[each.lo, each.hi] for each in segments], dtype=float).reshape(-1, 2),
+        "segments/delay": np.array([segment.delay for segment in segments], dtype=int),
+        "points/segment": np.array([trace.state for trace in points], dtype=int),
+        "points/end": np.array([trace.end for trace in points], dtype=int),
+        "points/order": np.array([trace.order for trace in points], dtype=int),
+    }
+
+
+def trace_label(problem: Problem, trace: Trace) -> str:
+    """A trace as the user would write it. At a cut in the domain, + or - tells the side."""
+    segment = problem.segments[trace.state]
+    position = segment.hi if trace.end else segment.lo
+    if segment.delay:
+        return f"delay({segment.name}, {position:.10g})"
+    side = "" if _is_end(problem, trace) else "+-"[trace.end]
+    return f"{derivative_label(segment.name, trace.order)}({position:.10g}{side})"
+
+
+def derivative_label(name: str, order: int) -> str:
+    """A derivative in s, such as ``x_ss``."""
+    return f"{name}_{'s' * order}" if order else name
+
+
+def is_whole(problem: Problem, segment: Segment) -> bool:
+    """Whether the segment is a PDE state on its whole domain."""
+    return not segment.delay and (segment.lo, segment.hi) == tuple(problem.domain)
+
+
+def _is_end(problem: Problem, trace: Trace) -> bool:
+    segment = problem.segments[trace.state]
+    return not segment.delay and (segment.lo, segment.hi)[trace.end] == problem.domain[trace.end]
+
+
+def _traces(problem: Problem) -> tuple[list[int], list[int]]:
+    """Places among the GPDE's traces: of the user's e, in its order, and of all the others."""
+    traces = problem.gpde.layout.traces
+
+    def rank(index: int) -> tuple[int, int, int]:
+        end, state, order = traces[index]
+        return end, order, problem.names.pde.index(problem.segments[state].name)
+
+    ends = sorted((index for index, trace in enumerate(traces) if _is_end(problem, trace)), key=rank)
+    return ends, [index for index in range(len(traces)) if index not in ends]
+
+
+def _classical(polys: Array) -> Array:
+    return polys * legendre.norms(polys.shape[-1])
+
+
+def _spread(problem: Problem, polys: Array) -> tuple[Array, Array]:
+    """Functions on the segments as in a Gain: one part on the whole domain, and the rest by segment."""
+    pieces = _classical(polys)
+    whole = np.zeros((len(polys), len(problem.names.pde), polys.shape[-1]))
+    for index, segment in enumerate(problem.segments):
+        if is_whole(problem, segment):
+            whole[:, problem.names.pde.index(segment.name)] = pieces[:, index]
+            pieces[:, index] = 0
+    return legendre.trim(whole), legendre.trim(pieces)
+
+
+def _grids(problem: Problem) -> dict[str, Array]:
+    ages = [np.linspace(line.lo, line.hi, grid.SAMPLES) for line in problem.segments if line.delay]
+    return {"samples/s": grid.points(problem), "samples/age": np.reshape(ages, (-1, grid.SAMPLES))}
+
+
+def _on_domain(problem: Problem, polys: Array) -> Array:
+    """(channel, PDE state, point) from functions on the segments."""
+    return np.tensordot(polys[:, grid.pieces(problem)], grid.sampling(problem, polys.shape[-1]), axes=2)
+
+
+def _on_past(problem: Problem, polys: Array) -> Array:
+    """(channel, delay line, point) from functions on the segments."""
+    lines = [index for index, segment in enumerate(problem.segments) if segment.delay]
+    return legendre.evaluate(polys[:, lines], np.linspace(0, 1, grid.SAMPLES))

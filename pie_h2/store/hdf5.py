@@ -1,0 +1,179 @@
+"""The layout of a result file: from a Result to datasets, and back."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pie_h2.errors import InputError
+from pie_h2.lpi import solvers
+from pie_h2.operators.legendre import Array
+from pie_h2.problem import reader
+from pie_h2.problem.model import Problem
+from pie_h2.reports.summary import FIELDS, PARTS
+from pie_h2.settings import Settings
+from pie_h2.store import container, gains, seals
+from pie_h2.store.container import Tree
+from pie_h2.store.files import StrPath
+from pie_h2.store.record import Result
+from pie_h2.theory.outcome import Bound, Step
+from pie_h2.version import __version__
+
+_SETTINGS = dict.fromkeys(asdict(Settings()), str) | {"tol": float, "degree": int, "time_limit": float}
+_STEP = {"degree": int, "gamma": float, "lower": float, "seconds": float}
+
+
+class Malformed(ValueError):
+    """A dataset is missing, or is not what the layout says."""
+
+
+def write(result: Result, path: StrPath) -> None:
+    """Store the result. An earlier file at ``path`` is replaced only by a complete new one."""
+    problem = result.problem
+    tree = {"problem": problem.text, "name": _encoded(problem.name, str), **problem_datasets(problem)}
+    tree |= {
+        f"settings/{name}": _encoded(getattr(result.settings, name), _SETTINGS[name]) for name in _SETTINGS
+    }
+    for part, bound in result.parts.items():
+        datasets = part_datasets(problem, bound)
+        tree |= {
+            f"{part}/{name}": value for name, value in (datasets | seals.seal(problem.text, datasets)).items()
+        }
+    used = sorted({bound.solver for bound in result.parts.values() if bound.solver})
+    versions = {
+        "solver": ", ".join(used),
+        "solver_version": ", ".join(map(solvers.version, used)),
+    }
+    container.save(path, tree, {"program_version": __version__, **versions})
+
+
+def read(path: StrPath) -> Result:
+    """The stored result, with its problem parsed anew. Its claims are taken as they stand: see ``verify``."""
+    return rebuild(container.load(path), path)
+
+
+def rebuild(tree: Tree, path: StrPath) -> Result:
+    """The result in the datasets of the file ``path``."""
+    parts, bounds = split(tree, path), {}
+    try:
+        problem = read_problem(tree)
+        settings = Settings(
+            **{name: _scalar(tree, f"settings/{name}", _SETTINGS[name]) for name in _SETTINGS}
+        )
+    except (Malformed, InputError) as error:
+        raise container.damaged(path, str(error)) from None
+    for part, datasets in parts.items():
+        try:
+            bounds[part] = read_bound(problem, part, datasets)
+        except Malformed as error:
+            raise container.damaged(path, f"{part}/{error}") from None
+    return Result(problem, settings, bounds)
+
+
+def split(tree: Tree, path: StrPath) -> dict[str, Tree]:
+    """The datasets of each part of the file ``path``, which must hold a problem and a design."""
+    parts = {part: datasets for part in PARTS if (datasets := _under(tree, f"{part}/"))}
+    if not parts or not isinstance(tree.get("problem"), str):
+        raise container.damaged(path, f"it holds no {'problem' if parts else 'design'}")
+    return parts
+
+
+def problem_datasets(problem: Problem) -> Tree:
+    """The datasets at the root that follow from the problem."""
+    return {"approximation_error": np.float64(problem.approximation_error), **gains.axes(problem)}
+
+
+def part_datasets(problem: Problem, bound: Bound) -> Tree:
+    """The datasets of one part, but for its seals."""
+    tree = {name: _encoded(getattr(bound, name), kind) for name, kind in FIELDS.items()}
+    for name, kind in _STEP.items():
+        column = [_encoded(getattr(step, name), kind) for step in bound.history]
+        tree[f"history/{name}"] = np.array(column, dtype=kind)
+    tree |= {f"certificate/{name}": np.asarray(array) for name, array in bound.certificate.items()}
+    return tree | gain_datasets(problem, bound)
+
+
+def gain_datasets(problem: Problem, bound: Bound) -> Tree:
+    """The gains of one part, in every stored form."""
+    K = {} if bound.K is None else gains.feedback_datasets(problem, bound.K)
+    return K if bound.L is None else K | gains.injection_datasets(problem, bound.L)
+
+
+def read_problem(tree: Tree) -> Problem:
+    """Parse the stored problem."""
+    try:
+        return reader.parse(tree["problem"], _scalar(tree, "name", str) or "result")
+    except InputError as error:
+        raise Malformed(f"the stored problem does not parse: {error.cause}") from None
+
+
+def read_bound(problem: Problem, part: str, tree: Tree) -> Bound:
+    """One part, from its datasets."""
+    fields = {name: _scalar(tree, name, kind) for name, kind in FIELDS.items()}
+    if fields["status"] not in ("certified", "estimated", "failed"):
+        raise Malformed(f"status cannot be {fields['status']!r}")
+    for letter, other, decode in (
+        ("K", "estimator", gains.read_feedback),
+        ("L", "controller", gains.read_injection),
+    ):
+        if part != other and (fields["status"] != "failed" or f"{letter}_ode" in tree):
+            fields[letter] = decode(problem, partial(_finite, tree))
+    proof = {name: value for name, value in tree.items() if not name.startswith(seals.FOLDER)}
+    certificate = {name: _numeric(proof, f"certificate/{name}") for name in _under(proof, "certificate/")}
+    fields |= {"message": fields["message"] or "", "seconds": fields["seconds"] or 0.0}
+    return Bound(**fields, history=_history(tree), certificate=certificate)
+
+
+def _history(tree: Tree) -> tuple[Step, ...]:
+    count = _numeric(tree, "history/degree", (None,)).shape
+    columns = [
+        [_decoded(x, kind) for x in _numeric(tree, f"history/{name}", count)] for name, kind in _STEP.items()
+    ]
+    return tuple(map(Step._make, zip(*columns, strict=True)))
+
+
+def _under(tree: Mapping[str, Any], prefix: str) -> Tree:
+    return {name.removeprefix(prefix): value for name, value in tree.items() if name.startswith(prefix)}
+
+
+def _encoded(value: Any, kind: type) -> Any:
+    """A scalar as HDF5 holds it: what does not exist is NaN, or the empty text."""
+    if kind is str:
+        return (value or "").encode(errors="backslashreplace").decode().replace("\0", r"\x00")
+    return np.float64(math.nan) if value is None else np.array(value, dtype=kind)
+
+
+def _decoded(number: Any, kind: type) -> Any:
+    return None if math.isnan(number) or (kind is int and math.isinf(number)) else kind(number)
+
+
+def _scalar(tree: Tree, name: str, kind: type) -> Any:
+    if kind is not str:
+        return _decoded(_numeric(tree, name, ()), kind)
+    if not isinstance(tree.get(name), str):
+        raise Malformed(f"{name} is missing or is not a text")
+    return tree[name] or None
+
+
+def _numeric(tree: Tree, name: str, shape: tuple[int | None, ...] | None = None) -> Array:
+    array = tree.get(name)
+    if not isinstance(array, np.ndarray):
+        raise Malformed(f"{name} is missing or is not numeric")
+    if shape is not None and not (
+        len(shape) == array.ndim
+        and all(due in (None, size) for due, size in zip(shape, array.shape, strict=True))
+    ):
+        raise Malformed(f"{name} has the shape {array.shape}, which does not fit the problem")
+    return array
+
+
+def _finite(tree: Tree, name: str, shape: tuple[int | None, ...]) -> Array:
+    array = _numeric(tree, name, shape).astype(float)
+    if not np.isfinite(array).all() or (shape[-1] is None and not array.shape[-1]):
+        raise Malformed(f"{name} has missing or infinite entries")
+    return array

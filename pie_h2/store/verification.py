@@ -1,0 +1,56 @@
+"""The check of a stored result against its stored problem, with no SDP solver."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from pie_h2.design.prover import stored_cost
+from pie_h2.errors import NoCertificate
+from pie_h2.problem.model import Problem
+from pie_h2.theory.loop import Subject
+from pie_h2.theory.lower import stored_square
+from pie_h2.theory.outcome import Bound
+from pie_h2.theory.theorems import UPPER
+
+OUTWARD = 1e-9
+"""Stored bounds are moved outward by this share, so that they pass on a machine that rounds differently."""
+
+SAME_BOUND = 1e-7
+"""A stored bound that is looser than its certificate by more than this share has been changed."""
+
+GAINS = {"controller": "K", "estimator": "L", "output_feedback": "KL", "norm": ""}
+
+
+def faults(problem: Problem, part: str, bound: Bound) -> list[str]:
+    """One line for each bound of the result that its certificate does not prove."""
+    if bound.status == "certified" and bound.gamma is None:
+        return ["it is marked certified but has no gamma"]
+    figures = [value for value in (bound.lower, bound.achieved, bound.gamma) if value is not None]
+    found = [] if figures == sorted(figures) else ["lower, achieved and gamma are out of order"]
+    claimed = {name: value for name in ("gamma", "lower") if (value := getattr(bound, name)) is not None}
+    if claimed and "".join(name for name in "KL" if getattr(bound, name)) != GAINS[part]:
+        return ["a gain is missing"]
+    for name, value in claimed.items():
+        try:
+            with np.errstate(all="ignore"):
+                proved = _proved(Subject(problem, bound.K, bound.L), bound, name)
+        except NoCertificate as error:
+            found.append(f"the certificate of {name} fails: {error}")
+        except (ArithmeticError, LookupError, TypeError, ValueError):
+            found.append(f"the certificate of {name} does not fit this problem and gain")
+        else:
+            on_safe_side = value >= proved if name == "gamma" else value <= proved
+            if not (on_safe_side and math.isclose(value, proved, rel_tol=SAME_BOUND)):
+                found.append(f"{name} is {value:.10g}, but the certificate gives {proved:.10g}")
+    return found
+
+
+def _proved(subject: Subject, bound: Bound, name: str) -> float:
+    if name == "gamma":
+        cost = stored_cost(UPPER[bound.norm], subject.loop(), bound.certificate, "upper", bound.norm)
+        return subject.gamma(cost, bound.norm)
+    if bound.norm != "h2":
+        raise NoCertificate("only an H2 norm has a lower bound")
+    return subject.lower(stored_square(subject, bound.certificate))

@@ -1,0 +1,81 @@
+"""What a design or an analysis hands back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from numpy.linalg import LinAlgError
+
+from pie_h2.errors import NoCertificate
+from pie_h2.operators.legendre import Array
+from pie_h2.plant.gain import Gain
+
+Status = Literal["certified", "estimated", "failed"]
+
+Certificate = Mapping[str, Array]
+"""Numeric arrays by path, such as ``upper/gram/0``: all that the check needs beside problem and gain."""
+
+Progress = Callable[[str], None]
+"""Receives one line for each step of a search."""
+
+
+class Step(NamedTuple):
+    """The best certified bounds once a degree had been tried."""
+
+    degree: int
+    gamma: float | None
+    lower: float | None
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class Bound:
+    """A bracket on a norm, ``lower <= achieved <= gamma``. A figure that does not exist is None."""
+
+    status: Status
+    gamma: float | None = None
+    achieved: float | None = None
+    lower: float | None = None
+    gain_source: str | None = None
+    degree: int | None = None
+    solver: str | None = None
+    seconds: float = 0.0
+    message: str = ""
+    norm: str = "h2"
+    form: str | None = None
+    inversion_residual: float | None = None
+    history: tuple[Step, ...] = ()
+    K: Gain | None = field(default=None, repr=False)
+    L: Gain | None = field(default=None, repr=False)
+    certificate: Certificate = field(default_factory=dict, repr=False)
+
+
+@dataclass(frozen=True)
+class Stability:
+    """A proof of stability. ``margin`` is the furthest value of ``parameter`` that was certified."""
+
+    status: Status
+    decay_rate: float | None = None
+    margin: float | None = None
+    parameter: str | None = None
+    degree: int | None = None
+    solver: str | None = None
+    seconds: float = 0.0
+    message: str = ""
+
+
+@contextmanager
+def numerical_trouble() -> Iterator[None]:
+    """A factorisation that breaks down costs the step that needed it, and nothing that was found before."""
+    try:
+        yield
+    except (LinAlgError, MemoryError) as error:
+        raise NoCertificate(f"the numerics broke down ({str(error) or 'out of memory'})") from None
+
+
+def labelled(progress: Progress | None, label: str) -> Progress:
+    """A receiver that puts a label before each line, and drops the line if no one listens."""
+    return lambda line: progress(f"{label}: {line}") if progress else None
