@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST_FLAGS ?= -n auto
 
-.PHONY: help run test lint bench random
+.PHONY: help run test long lint bench random
 
 help:  ## List the targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "make %-8s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
@@ -14,10 +14,14 @@ run: $(VENV)/.runtime  ## Create the environment and solve the first example
 test: $(VENV)/.development  ## Run the tests
 	$(BIN)/pytest $(PYTEST_FLAGS)
 
-lint: $(VENV)/.development  ## Check style, format and types
+long: $(VENV)/.development  ## Run the tests that take long
+	$(BIN)/pytest $(PYTEST_FLAGS) -m long
+
+lint: $(VENV)/.development  ## Check style, types and the order of imports
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 bench: $(VENV)/.development  ## Measure tightness, time and memory
 	$(BIN)/python benchmarks/run.py

@@ -9,6 +9,9 @@ from pie_h2.errors import InputError
 
 MAX_DEGREE = 24
 
+PARTS = ("controller", "estimator", "output_feedback")
+"""The designs, as results and reports name them."""
+
 CHOICES: dict[str, tuple[str, ...]] = {
     "design": ("controller", "estimator", "output-feedback"),
     "form": ("observability", "controllability"),

@@ -14,7 +14,7 @@ from pie_h2 import api
 from pie_h2.batch.worker import Worker, WorkerLost, WorkerTimeout
 from pie_h2.errors import InputError, NoCertificate
 from pie_h2.reports import summary
-from pie_h2.settings import Settings
+from pie_h2.settings import PARTS, Settings
 from pie_h2.version import __version__
 
 if TYPE_CHECKING:
@@ -109,7 +109,7 @@ def _designs(problem: Problem, job: Job) -> Result:
     from pie_h2.store.record import Result
 
     bounds = {}
-    if wanted := [part for part in job.parts if part in summary.PARTS]:
+    if wanted := [part for part in job.parts if part in PARTS]:
         bounds = dict(api.synthesize(problem, **vars(job.settings)).parts)
     for part in wanted:
         if part not in bounds:

@@ -14,8 +14,8 @@ from pie_h2.errors import InputError
 from pie_h2.problem import reader
 from pie_h2.problem.document.encoding import SUFFIXES
 from pie_h2.problem.model import Problem
-from pie_h2.reports import refusals, regression, summary
-from pie_h2.settings import Settings
+from pie_h2.reports import refusals, regression
+from pie_h2.settings import PARTS, Settings
 
 OVERRUN = 2.0
 GRACE_SECONDS = 60.0
@@ -92,7 +92,7 @@ def _planned(problem: Problem, choices: Choices, overridden: bool) -> Source:
     own = regression.own_parameters(problem) if overridden else problem.parameters
     expect, note = regression.in_force(problem, settings.norm, None if choices.sweeps else own)
     if settings.design and settings.design != problem.options.get("design"):
-        others = set(summary.PARTS) - {settings.design.replace("-", "_")}
+        others = set(PARTS) - {settings.design.replace("-", "_")}
         expect = {part: wanted for part, wanted in expect.items() if part not in others}
     parts = _parts(problem, choices, expect)
     timeout = choices.timeout or GRACE_SECONDS + OVERRUN * len(parts) * settings.time_limit

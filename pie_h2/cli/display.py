@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pie_h2.cli.terminal import table
 from pie_h2.reports import regression, summary
 from pie_h2.reports.summary import Report, rounded, rounded_down, rounded_up
+from pie_h2.settings import PARTS
 
 
 def _gap(bound: Report) -> str:
@@ -37,7 +38,7 @@ def label(part: str) -> str:
 
 def bounds(report: Report) -> str:
     """The bounds of a report side by side, without the rows that none of them fills."""
-    parts = {part: report[part] for part in (*summary.PARTS, "norm") if part in report}
+    parts = {part: report[part] for part in (*PARTS, "norm") if part in report}
     norm = next(iter(parts.values()))["norm"]
     rows = [[name, *map(cell, parts.values())] for name, cell in _ROWS.items()]
     header = [

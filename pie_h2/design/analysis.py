@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from pie_h2.design import diagnosis
-from pie_h2.design.candidate import Candidate
 from pie_h2.design.degrees import Ladder, require_fits
 from pie_h2.design.prover import Prover
 from pie_h2.design.search import Search
+from pie_h2.design.trial import TrialLoop
 from pie_h2.errors import InputError, NoCertificate
 from pie_h2.plant.posedness import require_well_posed
 from pie_h2.problem.model import Problem
 from pie_h2.settings import Settings
-from pie_h2.theory.loop import Subject
+from pie_h2.theory.loop import Loop
 from pie_h2.theory.outcome import Bound, Progress, labelled
 
 
@@ -31,14 +31,14 @@ def norm(problem: Problem, settings: Settings, progress: Progress | None = None)
     """A certified bracket on the norm with u = 0."""
     require_channel(problem)
     require_fits(problem.gpde.layout, settings)
-    prover, candidate = Prover(settings), Candidate(Subject(problem), settings.norm)
+    prover, trial = Prover(settings), TrialLoop(Loop(problem), settings.norm)
     try:
         require_well_posed(problem)
         diagnosis.require_stable(problem.gpde)
         if settings.norm == "h2":
             diagnosis.require_no_feedthrough(problem)
-        optimum, report = candidate.achieved.value, labelled(progress, "norm")
-        search = Search(settings, prover, lambda degree: iter([candidate]), optimum, report)
+        optimum, report = trial.achieved.value, labelled(progress, "norm")
+        search = Search(settings, prover, lambda degree: iter([trial]), optimum, report)
         return search.run(Ladder(problem.gpde.layout, settings, prover.deadline))
     except NoCertificate as fault:
         return Bound("failed", seconds=prover.seconds, message=str(fault), norm=settings.norm)

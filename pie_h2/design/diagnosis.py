@@ -8,9 +8,9 @@ from pie_h2.errors import NoCertificate
 from pie_h2.operators.legendre import Array
 from pie_h2.plant.gpde import GPDE
 from pie_h2.plant.loops import channel
+from pie_h2.plant.model import Plant
 from pie_h2.plant.normal import normal
-from pie_h2.plant.scaling import balance
-from pie_h2.problem.model import Problem
+from pie_h2.plant.scaling import balance, balanced
 from pie_h2.spectral.model import discretize
 from pie_h2.spectral.norms import MODES, ON_AXIS, SAME_EIGENVALUE, not_decaying, spectrum, system
 
@@ -38,7 +38,7 @@ def require_stable(plant: GPDE) -> np.ndarray:
     )
 
 
-def require_no_feedthrough(problem: Problem) -> None:
+def require_no_feedthrough(problem: Plant) -> None:
     plant = normal(problem.gpde)
     if len(direct := np.argwhere(plant.z.P[:, plant.layout.column["w"]])):
         output, disturbance = direct[0]
@@ -49,7 +49,7 @@ def require_no_feedthrough(problem: Problem) -> None:
         )
 
 
-def require_regular(problem: Problem, estimator: bool) -> None:
+def require_regular(problem: Plant, estimator: bool) -> None:
     """D12 must have full column rank, and D21 full row rank."""
     plant = normal(problem.gpde)
     column = plant.layout.column
@@ -78,7 +78,7 @@ def require_stabilizable(plant: GPDE, estimator: bool) -> None:
     modes = not_decaying(spectrum(plant), scaling.rate)
     if not len(modes):
         return
-    finite = system(discretize(scaling.apply(plant), MODES[1]))
+    finite = system(discretize(balanced(plant), MODES[1]))
     A, B = (finite.T if estimator else finite)[:2]
     roots, vectors = np.linalg.eig(A.T)
     reach = np.maximum(np.linalg.norm(B, axis=0), np.finfo(float).tiny)

@@ -8,16 +8,17 @@ from dataclasses import dataclass, field, replace
 from itertools import islice
 
 from pie_h2.design import wording
-from pie_h2.design.candidate import Candidate, Certified
 from pie_h2.design.degrees import Ladder
 from pie_h2.design.prover import Prover
+from pie_h2.design.trial import TrialLoop, UpperBound
+from pie_h2.design.units import lower_units
 from pie_h2.errors import NoCertificate
 from pie_h2.lpi.cone import NoInterior
 from pie_h2.settings import Settings
 from pie_h2.spectral.norms import UNSETTLED
-from pie_h2.store.verification import OUTWARD
-from pie_h2.theory.lower import prove_square
-from pie_h2.theory.outcome import Bound, Certificate, Progress, Step, numerical_trouble
+from pie_h2.theory.claim import Certificate, Claim
+from pie_h2.theory.lower import Stage, lower_square
+from pie_h2.theory.outcome import Bound, Progress, Step, numerical_trouble
 
 PROGRESS = 0.8
 """A step counts as progress if it leaves less than this share of the gap."""
@@ -35,13 +36,13 @@ class Search:
 
     settings: Settings
     prover: Prover
-    proposals: Callable[[int], Iterator[Candidate]]
-    """The candidates at a degree, best first. The next is drawn only if one cannot be certified."""
+    proposals: Callable[[int], Iterator[TrialLoop]]
+    """The trials at a degree, best first. The next is drawn only if one cannot be certified."""
     optimum: float | None
     """The least norm on the spectral model. It steers the effort and proves nothing."""
     progress: Progress
-    best: Certified | None = None
-    uncertified: Candidate | None = None
+    best: UpperBound | None = None
+    uncertified: TrialLoop | None = None
     lower: float | None = None
     lower_certificate: Certificate = field(default_factory=dict)
     faults: dict[str, NoCertificate] = field(default_factory=dict)
@@ -78,54 +79,60 @@ class Search:
         """Whether the model shows, with no SDP, that no gain of this degree is near enough to the optimum."""
         if self.optimum is None or self.settings.gain_source not in ("auto", "spectral"):
             return False
-        spectral = (self._judge(candidate) for candidate in islice(self.proposals(degree), 1))
+        spectral = (self._judge(trial) for trial in islice(self.proposals(degree), 1))
         return all(math.inf > value and not self._near(value, 1.0) for value in spectral)
 
-    def _judge(self, candidate: Candidate) -> float:
-        """The candidate's norm on the model. The best one is kept, in case none can be certified.
+    def _judge(self, trial: TrialLoop) -> float:
+        """The trial's norm on the model. The best one is kept, in case none can be certified.
 
         Among equals that is one that conforms and has a low degree: it is the safest for modes beyond the
         model.
         """
-        value, kept = candidate.achieved.value, self.uncertified
-        bias = self.settings.tol / 10 * (1 if kept and candidate.conforming > kept.conforming else -1)
+        value, kept = trial.achieved.value, self.uncertified
+        bias = self.settings.tol / 10 * (1 if kept and trial.conforming > kept.conforming else -1)
         if value < (kept.achieved.value * (1 + bias) if kept else math.inf):
-            self.uncertified = candidate
+            self.uncertified = trial
         return value
 
     def _raise_upper(self, degree: int) -> None:
         faults = []
-        for candidate in self.proposals(degree):
-            self._judge(candidate)
+        for trial in self.proposals(degree):
+            self._judge(trial)
             try:
-                found = candidate.certify(self.prover, degree, self._forms(candidate))
+                found = trial.certify(self.prover, degree, self._forms(trial))
             except NoCertificate as fault:
                 faults.append(fault)
                 if self.best and not isinstance(fault, NoInterior):
-                    raise  # The solver is at its limit, and the other candidates are no easier.
+                    raise  # The solver is at its limit, and the other trials are no easier.
                 continue
             if self.best is None or found.gamma < self.best.gamma:
                 self.best = found
             return
         raise faults[0]
 
-    def _forms(self, candidate: Candidate) -> list[bool]:
-        if self.settings.form and candidate.source is None:
+    def _forms(self, trial: TrialLoop) -> list[bool]:
+        if self.settings.form and trial.source is None:
             return [self.settings.form == "controllability"]
-        return [self.best.claim.transposed] if self.best else candidate.forms()
+        return [self.best.claim.transposed] if self.best else trial.forms()
 
     def _raise_lower(self, degree: int) -> None:
-        candidate = self.best.candidate if self.best else self.uncertified
-        if candidate is None or candidate.achieved.change > UNSETTLED:
+        trial = self.best.trial if self.best else self.uncertified
+        if trial is None or trial.achieved.change > UNSETTLED:
             return
-        if not self.best and (candidate.source is None or self._lower_is_tight()):
+        if not self.best and (trial.source is None or self._lower_is_tight()):
             return
-        subject = candidate.subject
-        if subject.K and subject.L:
-            subject = next(self.proposals(degree)).subject  # The finer K is, the tighter this bound.
-        square, certificate = prove_square(subject, self.prover, degree, self._forms(candidate)[0])
-        lower = subject.lower(square) * (1 - OUTWARD)
-        if lower > candidate.achieved.value * (1 + candidate.achieved.error) or self._gap(lower) < 0:
+        loop = trial.loop
+        if loop.K and loop.L:
+            loop = next(self.proposals(degree)).loop  # The finer K is, the tighter this bound.
+
+        def prove(stage: Stage) -> Claim:
+            transposed = self._forms(trial)[0] if stage.transposed is None else stage.transposed
+            units = lower_units(loop, stage, transposed)
+            return self.prover.prove("lower", stage.theorem(units), stage.plant, units, transposed, degree)
+
+        square, certificate = lower_square(loop, prove)
+        lower = loop.lower(square)
+        if lower > trial.achieved.value * (1 + trial.achieved.error) or self._gap(lower) < 0:
             raise NoCertificate("the spectral model contradicts it")
         if self.lower is None or lower > self.lower:
             self.lower, self.lower_certificate = lower, certificate
@@ -134,7 +141,7 @@ class Search:
         """Whether there is no lower bound to raise, and gamma is tight for its gain or has failed."""
         if self.best is None or self.lower:
             return False
-        tight = self.best.gamma <= self.best.candidate.achieved.value * (1 + self.settings.tol)
+        tight = self.best.gamma <= self.best.trial.achieved.value * (1 + self.settings.tol)
         return tight or "upper" in self.faults
 
     def _hopeless(self) -> bool:
@@ -156,8 +163,8 @@ class Search:
     def _gap(self, lower: float | None) -> float:
         if self.best is None:
             return math.inf
-        floor = self.best.candidate.subject.floor(self.settings.norm)
-        if self.best.candidate.achieved.value <= ZERO * floor:
+        floor = self.best.trial.loop.floor(self.settings.norm)
+        if self.best.trial.achieved.value <= ZERO * floor:
             return 0.0
         return self.best.gamma / (lower or floor) - 1
 
@@ -165,23 +172,23 @@ class Search:
         bound = Bound(
             "failed", solver=self.prover.solver, seconds=self.prover.seconds, norm=self.settings.norm
         )
-        candidate, fault = (
-            self.best.candidate if self.best else self.uncertified,
+        trial, fault = (
+            self.best.trial if self.best else self.uncertified,
             str(self.faults.get("upper", end)),
         )
-        if candidate is None:
+        if trial is None:
             return replace(bound, message=fault)
-        if self.best is None and candidate.achieved.change > UNSETTLED:
+        if self.best is None and trial.achieved.change > UNSETTLED:
             return replace(bound, message=wording.UNBOUNDED[self.settings.norm])
         bound = replace(
             bound,
-            achieved=max(candidate.achieved.value, self.lower or 0.0),
+            achieved=max(trial.achieved.value, self.lower or 0.0),
             lower=self.lower,
-            gain_source=candidate.source,
-            inversion_residual=candidate.residual,
+            gain_source=trial.source,
+            inversion_residual=trial.residual,
             history=tuple(self.history),
-            K=candidate.subject.K,
-            L=candidate.subject.L,
+            K=trial.loop.K,
+            L=trial.loop.L,
             certificate=self.lower_certificate,
         )
         if self.best is None:
@@ -198,7 +205,7 @@ class Search:
             bound,
             status="certified",
             gamma=gamma,
-            achieved=achieved if candidate.achieved.change <= UNSETTLED else None,
+            achieved=achieved if trial.achieved.change <= UNSETTLED else None,
             degree=self.best.degree,
             form="controllability" if claim.transposed else "observability",
             message="; ".join(notes),

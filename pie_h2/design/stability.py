@@ -10,7 +10,7 @@ from functools import partial
 from pie_h2.design import diagnosis
 from pie_h2.design.degrees import Ladder, require_fits
 from pie_h2.design.margin import first_loss, size
-from pie_h2.design.prover import Claim, Prover
+from pie_h2.design.prover import Prover
 from pie_h2.design.search import PATIENCE
 from pie_h2.design.wording import stability_notes
 from pie_h2.errors import InputError, NoCertificate, PieH2Error
@@ -22,6 +22,7 @@ from pie_h2.plant.scaling import balance
 from pie_h2.problem.model import Problem
 from pie_h2.problem.reader import parse
 from pie_h2.settings import Settings
+from pie_h2.theory.claim import Claim
 from pie_h2.theory.outcome import Progress, Stability, labelled
 from pie_h2.theory.theorems import decay
 

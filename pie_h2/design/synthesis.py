@@ -8,14 +8,14 @@ from functools import partial
 from pie_h2.design import diagnosis
 from pie_h2.design.analysis import require_channel
 from pie_h2.design.degrees import CHEAP, Ladder, require_fits, variables
-from pie_h2.design.gains.proposals import SOURCES, Proposals
-from pie_h2.design.gains.sources import Sources
+from pie_h2.design.gains.optimal import OptimalGain
+from pie_h2.design.gains.sequence import SOURCES, GainSequence
 from pie_h2.design.prover import Prover
 from pie_h2.design.search import Search
-from pie_h2.design.task import Task
 from pie_h2.errors import InputError, NoCertificate
 from pie_h2.plant.gpde import Layout
 from pie_h2.plant.posedness import require_well_posed
+from pie_h2.plant.regulator import Regulator
 from pie_h2.problem.model import Problem
 from pie_h2.settings import Settings
 from pie_h2.theory.outcome import Bound, Progress, labelled, numerical_trouble
@@ -84,8 +84,8 @@ def _search(problem: Problem, part: str, settings: Settings, prover: Prover, pro
     for estimator in SIDES[part]:
         diagnosis.require_regular(problem, estimator)
         diagnosis.require_stabilizable(problem.gpde, estimator)
-    sources = [Sources(Task(problem.gpde, estimator), settings, prover) for estimator in SIDES[part]]
-    proposals = Proposals(problem, sources, settings)
+    sources = [OptimalGain(Regulator(problem.gpde, estimator), settings, prover) for estimator in SIDES[part]]
+    proposals = GainSequence(problem, sources, settings)
     search = Search(settings, prover, proposals.at, proposals.optimum, progress)
     return search.run(Ladder(_loop_layout(problem, part), settings, prover.deadline))
 

@@ -7,13 +7,17 @@ from dataclasses import replace
 import numpy as np
 
 from pie_h2.operators.legendre import Array
-from pie_h2.plant.gpde import GPDE
+from pie_h2.operators.pi import PIOperator
+from pie_h2.plant.gpde import GPDE, derived
 from pie_h2.plant.loops import channel
 from pie_h2.plant.normal import normal
-from pie_h2.plant.scaling import Scaling, balance
+from pie_h2.plant.regulator import Regulator
+from pie_h2.plant.scaling import Scaling, balance, balanced
 from pie_h2.spectral.model import Model, discretize
 from pie_h2.spectral.norms import MODES, system
 from pie_h2.spectral.statespace import NORMS, System, gramian
+from pie_h2.theory.loop import Loop
+from pie_h2.theory.lower import Stage
 
 BACKGROUND = 1e-6
 """The share of the energy that comes from a disturbance of every state, so that each has a size."""
@@ -24,11 +28,12 @@ NOISE = {"h2": 1e-7, "hinf": 1e-12}
 """A norm this small beside the response of the states is rounding error. An H2 norm is a square root."""
 
 
+@derived
 def response_units(loop: GPDE, norm: str, transposed: bool) -> Scaling:
     """Units for the LPI of a stable loop, or for that of its dual."""
     loop = normal(channel(loop, "w", "z"))
     first = balance(loop)
-    model = discretize(first.apply(loop), MODES[0])
+    model = discretize(balanced(loop), MODES[0])
     finite = system(model).T if transposed else system(model)
     slowdown = float(np.sqrt(np.abs(np.linalg.eigvals(model.A)).min())) or 1.0
     response = gramian if norm == "h2" else _sine_response
@@ -49,6 +54,24 @@ def response_units(loop: GPDE, norm: str, transposed: bool) -> Scaling:
     if transposed:
         return replace(first, states=first.states / sizes / slowdown, w=first.w / size)
     return replace(first, states=first.states * sizes, z=first.z * size)
+
+
+def regulator_units(regulator: Regulator, gain: PIOperator, norm: str, transposed: bool) -> Scaling:
+    """Units for an inequality on the open plant: those of its loop under a good gain."""
+    return regulator.with_channels(response_units(regulator.loop(gain), norm, transposed))
+
+
+def lower_units(loop: Loop, stage: Stage, transposed: bool) -> Scaling:
+    """Units for one stage of a lower bound, which the gains of a good loop set."""
+    if stage.regulator is None:
+        return response_units(stage.plant, "h2", transposed)
+    if transposed and loop.L:
+        return regulator_units(stage.regulator, loop.L.injection(loop.plant), "h2", True)
+    assert loop.K
+    units = regulator_units(stage.regulator, loop.K.feedback(loop.plant), "h2", False)
+    # With an estimator the bound is far above the norm of state feedback, which these units make 1.
+    growth = np.sqrt(1 + max(stage.known, 0) / units.norm_unit("h2") ** 2)
+    return replace(units, w=units.w / growth, y=np.full(stage.plant.layout.y, units.z))
 
 
 def _sine_response(finite: System) -> Array:

@@ -41,8 +41,8 @@ class Face:
     """The order to which the weight on that level vanishes at each end."""
     unbounded: frozenset[int] = frozenset()
     """Labels of the inputs and traces that the slack cannot hold."""
-    blind: tuple[tuple[float, ...], ...] = ()
-    """Further directions that it cannot hold, in the remaining coordinates: a trace tied to other states."""
+    null: tuple[tuple[float, ...], ...] = ()
+    """Further directions that its finite Gram matrix annuls, as where a trace is tied to other states."""
 
     @property
     def bases(self) -> list[int]:
@@ -51,8 +51,8 @@ class Face:
 
 
 @dataclass(frozen=True, eq=False)
-class Piece:
-    """Forms to be weighted by the upper triangle of a positive matrix of this size."""
+class Summand:
+    """A summand of a slack: forms to be weighted by the upper triangle of a positive matrix of this size."""
 
     size: int
     form: Form
@@ -67,7 +67,7 @@ class Cluster:
     tail: int
 
 
-def squares(cluster: Cluster, signals: Signals, face: Face, coordinates: Coordinates) -> Iterator[Piece]:
+def squares(cluster: Cluster, signals: Signals, face: Face, coordinates: Coordinates) -> Iterator[Summand]:
     """int g (f - projection)' Q (f - projection), for f = polynomial * signal and g = 1 or 4s(1 - s)."""
     for bubble, weight in enumerate((UNIT, BUBBLE)):
         features = [
@@ -79,20 +79,20 @@ def squares(cluster: Cluster, signals: Signals, face: Face, coordinates: Coordin
             yield _bessel(features, weight, cluster.tail + 1 - bubble, len(signals), coordinates)
 
 
-def tail(signal: int, count: int, signals: Signals, coordinates: Coordinates) -> Piece:
+def tail(signal: int, count: int, signals: Signals, coordinates: Coordinates) -> Summand:
     """The squared norm of a signal less that of its first moments."""
     return _bessel([(signal, UNIT)], UNIT, count, len(signals), coordinates)
 
 
-def poincare(signal: int, count: int, coordinates: Coordinates) -> Piece:
+def poincare(signal: int, count: int, coordinates: Coordinates) -> Summand:
     """A tail of x is small beside x_s, because int s(1 - s) x_s^2 is the sum of n(n + 1) moment_n^2."""
     n, moments = np.arange(count), coordinates.moments[signal, :count]
     gap = count * (count + 1)
     local = {(signal + 1, signal + 1): BUBBLE[None] / (4 * gap), (signal, signal): -UNIT[None]}
-    return Piece(1, Form(local, ((moments.T * (1 - n * (n + 1) / gap)) @ moments)[None]))
+    return Summand(1, Form(local, ((moments.T * (1 - n * (n + 1) / gap)) @ moments)[None]))
 
 
-def remainder_bound(signal: int, count: int, signals: Signals, coordinates: Coordinates) -> Piece:
+def remainder_bound(signal: int, count: int, signals: Signals, coordinates: Coordinates) -> Summand:
     """A tail of a remainder is small beside the tails of its sources.
 
     Their low moments give a polynomial, which has no tail. On the rest, the multiplier is bounded by its
@@ -108,7 +108,7 @@ def remainder_bound(signal: int, count: int, signals: Signals, coordinates: Coor
         source = tail(level, max(count - remainder.degree, 0), signals, coordinates).form
         local.update({pair: gain * poly for pair, poly in source.local.items()})
         finite = finite + gain * source.finite
-    return Piece(1, Form(local, finite))
+    return Summand(1, Form(local, finite))
 
 
 def _peak(polys: Array) -> Array:
@@ -133,7 +133,7 @@ def _multipliers(zeros: tuple[int, int], bubble: int, degree: int) -> list[Array
 
 def _bessel(
     features: Sequence[tuple[int, Array]], weight: Array, count: int, signals: int, coordinates: Coordinates
-) -> Piece:
+) -> Summand:
     size = max(len(poly) for _, poly in features)
     owners = np.array([signal for signal, _ in features])
     polys = np.array([legendre.resize(poly, size) for _, poly in features])
@@ -146,9 +146,9 @@ def _bessel(
         for i, j in set(zip(owners[a].tolist(), owners[b].tolist(), strict=True))
     }
     if count == 0:
-        return Piece(len(features), Form(local, np.zeros((len(a), *coordinates.labels.shape * 2))))
+        return Summand(len(features), Form(local, np.zeros((len(a), *coordinates.labels.shape * 2))))
     rows = np.zeros((len(features), weighted.shape[-1], signals))
     rows[np.arange(len(features)), :, owners] = weighted
     gram = legendre.multiplication(weight, count)[:, :count]
     moments = np.linalg.inv(np.linalg.cholesky(gram)) @ coordinates.local_moments(rows, count)
-    return Piece(len(features), Form(local, -(twice[..., None] * moments[a]).swapaxes(1, 2) @ moments[b]))
+    return Summand(len(features), Form(local, -(twice[..., None] * moments[a]).swapaxes(1, 2) @ moments[b]))

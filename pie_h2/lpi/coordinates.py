@@ -123,20 +123,20 @@ class _Tables:
     def base(self, start: int, size: int) -> Array:
         """The signal at a base level, as a polynomial for each coordinate.
 
-        Below level 0 the first moments give way to spikes of x at 0, which a slack may be unable to hold.
-        Such a spike adds a constant to one level and the integrals of that constant to those below.
+        Below level 0 the first moments give way to Dirac masses of x at 0, which a slack may not bound.
+        Such a mass adds a constant to one level and the integrals of that constant to those below.
         """
-        spikes = max(-self.signals.levels[start].order, 0)
+        masses = max(-self.signals.levels[start].order, 0)
         polys = np.array(
-            [self.new() if degree >= spikes else np.zeros(self.width) for degree in range(size)]
+            [self.new() if degree >= masses else np.zeros(self.width) for degree in range(size)]
         ).T
-        for index in range(start, start + spikes):
-            spike, shapes = self.new(self.arguments + 2 * index), [np.ones(1)]
+        for index in range(start, start + masses):
+            mass, shapes = self.new(self.arguments + 2 * index), [np.ones(1)]
             for _ in range(index - start):
                 shapes.append(legendre.antiderivative(shapes[-1]))
             for below, shape in enumerate(shapes):
-                self.traces[index - below, 1] += legendre.at_end(shape, 1) * spike
-            polys += np.outer(spike, legendre.resize(shapes[-1], size))
+                self.traces[index - below, 1] += legendre.at_end(shape, 1) * mass
+            polys += np.outer(mass, legendre.resize(shapes[-1], size))
         self.moments[start] = legendre.resize(polys, self.length).T
         return polys
 

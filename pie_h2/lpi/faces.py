@@ -39,7 +39,7 @@ def reduce(
     program: Program, faces: Sequence[Face] | None = None, deadline: float = math.inf
 ) -> tuple[SDP, tuple[Face, ...]]:
     """The program on the smallest faces that can be found, starting from the given or the widest ones."""
-    current = tuple(replace(face, blind=()) for face in faces or (s.widest_face() for s in program.slacks))
+    current = tuple(replace(face, null=()) for face in faces or (s.widest_face() for s in program.slacks))
     while True:
         if time.monotonic() > deadline:
             raise NoCertificate("the time limit ran out")
@@ -63,11 +63,13 @@ def reduce(
         if smaller == current:
             break
         current = smaller
-    final = tuple(replace(face, blind=_blind(sdp, part)) for face, part in zip(current, parts, strict=True))
+    final = tuple(
+        replace(face, null=_null_directions(sdp, part)) for face, part in zip(current, parts, strict=True)
+    )
     return sdp if final == current else program.compile(final)[0], final
 
 
-def _blind(sdp: SDP, part: Constraints) -> tuple[tuple[float, ...], ...]:
+def _null_directions(sdp: SDP, part: Constraints) -> tuple[tuple[float, ...], ...]:
     """The directions that the finite Gram matrix annuls at every solution of the equalities: a few tell."""
     if not part.diagonals:
         return ()

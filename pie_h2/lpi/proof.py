@@ -14,9 +14,10 @@ from pie_h2.lpi import check
 from pie_h2.lpi.cone import Face
 from pie_h2.lpi.faces import MAX_ZERO
 from pie_h2.lpi.program import Basis, Program
-from pie_h2.lpi.sdp import LMI, SDP, pack, unpack
+from pie_h2.lpi.sdp import LMI, MAX_MEMORY, SDP, memory, pack, unpack
 from pie_h2.operators.legendre import Array
-from pie_h2.operators.pi import PIOperator
+from pie_h2.operators.pi import PIOperator, Space
+from pie_h2.settings import MAX_DEGREE
 
 MARGINS = (1e-8, 2e-6)
 """The range of the least eigenvalue that is first asked of each Gram matrix."""
@@ -47,8 +48,8 @@ class Proof:
     program: Program
     faces: tuple[Face, ...]
     variables: Array
-    grams: list[Array]
     cost: float
+    grams: list[Array]
 
     def value(self, name: str) -> PIOperator:
         return self.program.unknowns[name].value(self.variables)
@@ -62,8 +63,8 @@ class Proof:
         }
         for index, face in enumerate(self.faces):
             arrays[f"face/{index}"] = [*face.tops, *np.ravel(face.zeros), *sorted(face.unbounded)]
-            if face.blind:
-                arrays[f"blind/{index}"] = face.blind
+            if face.null:
+                arrays[f"blind/{index}"] = face.null
         arrays |= {f"gram/{index}": gram for index, gram in enumerate(self.grams)}
         return {path: np.asarray(array, dtype=float) for path, array in arrays.items()}
 
@@ -83,7 +84,7 @@ def prove(
     def checked(point: Array) -> Proof:
         variables = sdp.project(sdp.origin + directions @ point[: len(lmi.cost)])
         return Proof(
-            program, faces, variables, check.grams(sdp, variables), check.proved_cost(sdp, variables)
+            program, faces, variables, check.proved_cost(sdp, variables), check.grams(sdp, variables)
         )
 
     def at(margin: float) -> tuple[Array, float]:
@@ -131,19 +132,23 @@ def _widest_margin(lmi: LMI) -> LMI:
     return LMI(np.r_[0 * lmi.cost, -1], [*lmi.offsets, budget], [*matrices, np.r_[-_trace(lmi), 0][None]])
 
 
-def recheck(build: Callable[[Basis], Program], arrays: Mapping[str, Array], states: int) -> float:
-    """The cost that a stored certificate proves for a program that is built anew."""
-    kernel, multiplier, *depths = _integers(arrays["basis"])
+def recheck(build: Callable[[Basis], Program], arrays: Mapping[str, Array], state: Space) -> Proof:
+    """The proof that a stored certificate gives for a program that is built anew."""
+    kernel, multiplier, *depths = sizes = _integers(arrays["basis"])
+    if len(depths) != state.functions or not 0 <= min(sizes) <= max(sizes) <= 4 * MAX_DEGREE:
+        raise ValueError("the basis does not fit the plant")
+    order = state.finite + state.functions * (kernel + 1)
+    if memory(order * (order + 1) // 2, [order] * 2) > MAX_MEMORY:
+        raise ValueError("the basis is too large")
     program = build(Basis(kernel, multiplier, tuple(depths)))
-    faces = [_face(arrays, index, states) for index in range(len(program.slacks))]
+    faces = tuple(_face(arrays, index, state.functions) for index in range(len(program.slacks)))
     sdp, variables = program.compile(faces)[0], arrays["variables"]
-    cost = check.proved_cost(sdp, variables)
-    for index, block in enumerate(sdp.blocks):
-        error = check.rounding_error(block, variables)
-        stored, rebuilt = arrays[f"gram/{index}"], unpack(block @ variables)
+    proof = Proof(program, faces, variables, check.proved_cost(sdp, variables), check.grams(sdp, variables))
+    for index, (block, rebuilt) in enumerate(zip(sdp.blocks, proof.grams, strict=True)):
+        stored, error = arrays[f"gram/{index}"], check.rounding_error(block, variables)
         if stored.shape != rebuilt.shape or not np.linalg.norm(stored - rebuilt) <= SAME_GRAM * error:
             raise NoCertificate(f"Gram matrix {index} is not the one that the inequality gives")
-    return cost
+    return proof
 
 
 def _integers(array: Array) -> list[int]:
@@ -157,5 +162,5 @@ def _face(arrays: Mapping[str, Array], index: int, states: int) -> Face:
     tops, zeros, unbounded = numbers[:states], numbers[states : 3 * states], numbers[3 * states :]
     if not all(0 <= order <= MAX_ZERO for order in zeros):
         raise ValueError("the face is none that this program makes")
-    blind = tuple(map(tuple, arrays.get(f"blind/{index}", ())))
-    return Face(tuple(tops), tuple(zip(zeros[::2], zeros[1::2], strict=True)), frozenset(unbounded), blind)
+    null = tuple(map(tuple, arrays.get(f"blind/{index}", ())))
+    return Face(tuple(tops), tuple(zip(zeros[::2], zeros[1::2], strict=True)), frozenset(unbounded), null)

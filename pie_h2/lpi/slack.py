@@ -9,7 +9,7 @@ import numpy as np
 
 from pie_h2.errors import NoCertificate
 from pie_h2.lpi import cone
-from pie_h2.lpi.cone import Cluster, Face, NoInterior, Piece
+from pie_h2.lpi.cone import Cluster, Face, NoInterior, Summand
 from pie_h2.lpi.coordinates import SMOOTH, Coordinates, coordinates, counts
 from pie_h2.lpi.expression import ONE, Inequality, Integers, as_functions
 from pie_h2.lpi.forms import Form, Pair, normalise, pairing
@@ -88,8 +88,8 @@ class Slack:
         reach = self._reach(clusters)
         sizes = counts(signals, face.bases, reach)
         basis = coordinates(signals, face.bases, reach, self.conditions)
-        pieces = list(self._pieces(face, clusters, sizes, basis))
-        width = variables + sum(len(piece.form.finite) for piece in pieces)
+        summands = list(self._summands(face, clusters, sizes, basis))
+        width = variables + sum(len(summand.form.finite) for summand in summands)
 
         order = len(basis.labels)
         finite = np.zeros((order * (order + 1) // 2, width))
@@ -110,11 +110,11 @@ class Slack:
         tops = [signals.index[Jet(state, top)] for state, top in enumerate(face.tops)]
         weights = [local.get((top, top), np.zeros((1, width))).copy() for top in tops]
         blocks = []
-        for piece in pieces:
-            columns = variables + np.arange(len(piece.form.finite))
+        for summand in summands:
+            columns = variables + np.arange(len(summand.form.finite))
             variables += len(columns)
-            add(piece.form, columns, -1.0)
-            blocks.append(Block.of_variables(piece.size, columns))
+            add(summand.form, columns, -1.0)
+            blocks.append(Block.of_variables(summand.size, columns))
 
         gram, vanishing, diagonals = _on_face(finite, basis.labels, face)
         equalities = np.vstack([*(local[pair] for pair in sorted(local)), vanishing])
@@ -148,9 +148,9 @@ class Slack:
             reach[members] = np.maximum(reach[members], cluster.tail + cluster.multiplier)
         return reach
 
-    def _pieces(
+    def _summands(
         self, face: Face, clusters: list[Cluster], sizes: list[int], basis: Coordinates
-    ) -> Iterator[Piece]:
+    ) -> Iterator[Summand]:
         signals = self.signals
         for cluster in clusters:
             yield from cone.squares(cluster, signals, face, basis)
@@ -178,9 +178,9 @@ def _on_face(finite: Array, labels: np.ndarray, face: Face) -> tuple[Block, Arra
         # An output reads what nothing bounds. Squared, a small weight would pass for rounding error.
         raise NoInterior("an output holds a boundary value or a delayed input that nothing bounds")
     vanishing = [finite[~(held[a] & held[b])]]
-    if face.blind:
-        directions = np.zeros((len(face.blind), len(labels)))
-        directions[:, held] = face.blind
+    if face.null:
+        directions = np.zeros((len(face.null), len(labels)))
+        directions[:, held] = face.null
         pivots, _ = eliminate(directions, [np.flatnonzero(labels != SMOOTH)])
         if len(pivots) < len(directions):
             raise NoCertificate("the certificate would say nothing about some state")

@@ -9,7 +9,7 @@ import numpy as np
 from pie_h2.operators.elimination import eliminate
 from pie_h2.operators.legendre import Array
 from pie_h2.operators.pi import PIOperator, Space
-from pie_h2.plant.gpde import GPDE, Jet, Layout, Trace
+from pie_h2.plant.gpde import GPDE, Jet, Layout, Trace, derived
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +39,7 @@ class PIE:
     """The argument of the GPDE from (ODE states, extra, w, u; highest derivatives)."""
 
 
+@derived
 def to_pie(plant: GPDE) -> PIE:
     """The PIE whose solutions are those of the plant."""
     layout = plant.layout

@@ -7,9 +7,10 @@ import numpy as np
 from pie_h2.operators import legendre
 from pie_h2.operators.graph import components
 from pie_h2.operators.legendre import Array
-from pie_h2.plant.gpde import GPDE, Jet
+from pie_h2.plant.gpde import GPDE, Jet, derived
 
 
+@derived
 def local_terms(plant: GPDE) -> Array:
     """Coefficients [equation, state, order of the derivative, s]."""
     layout, local = plant.layout, plant.operator.R0
@@ -30,6 +31,7 @@ def diffusing(plant: GPDE) -> list[int]:
     return [j for j, order in enumerate(plant.layout.orders) if order % 2 == 0 and terms[j, j, order].any()]
 
 
+@derived
 def inlets(plant: GPDE) -> dict[int, int]:
     """The end at which each stream enters. A stream flows one way, and its slope drives itself alone."""
     layout, found = plant.layout, {}
@@ -42,6 +44,7 @@ def inlets(plant: GPDE) -> dict[int, int]:
     return found
 
 
+@derived
 def exchanges(plant: GPDE) -> dict[tuple[int, int], Array]:
     """For states that drive each other by derivatives, as in a wave: j's top coefficient in i's rate."""
     terms = local_terms(plant)[:, :, 1:]

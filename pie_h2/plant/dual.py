@@ -14,11 +14,12 @@ from pie_h2.errors import NoCertificate
 from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
 from pie_h2.operators.pi import PIOperator, Space
-from pie_h2.plant.gpde import GPDE, Jet, Layout, Trace
+from pie_h2.plant.gpde import GPDE, Jet, Layout, Trace, derived
 from pie_h2.plant.loops import assemble
 from pie_h2.plant.normal import cancel, normal, solve_conditions
 
 
+@derived
 def dual(plant: GPDE) -> GPDE:
     """The system with the transposed transfer matrix: w and u change places with z and y."""
     plant = normal(plant)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property, wraps
 from itertools import accumulate
-from typing import NamedTuple
+from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
 
 from pie_h2.operators.pi import PIOperator, Space
 
@@ -90,6 +91,8 @@ class GPDE:
 
     layout: Layout
     operator: PIOperator
+    made: dict[tuple[object, ...], Any] = field(default_factory=dict, init=False, repr=False)
+    """What has been ``derived`` from it so far."""
 
     def __post_init__(self) -> None:
         if (self.operator.range, self.operator.source) != (self.layout.range, self.layout.source):
@@ -124,3 +127,22 @@ class GPDE:
     @cached_property
     def u(self) -> PIOperator:
         return PIOperator.identity(self.layout.source).rows(self.layout.column["u"])
+
+
+_Options = ParamSpec("_Options")
+_Made = TypeVar("_Made")
+
+
+def derived(
+    make: Callable[Concatenate[GPDE, _Options], _Made],
+) -> Callable[Concatenate[GPDE, _Options], _Made]:
+    """A function of a GPDE whose result is made when first needed and then stays with that GPDE."""
+
+    @wraps(make)
+    def once(plant: GPDE, /, *options: _Options.args, **named: _Options.kwargs) -> _Made:
+        key = (make.__module__, make.__qualname__, *options, *named.items())
+        if key not in plant.made:
+            plant.made[key] = make(plant, *options, **named)
+        return plant.made[key]
+
+    return once

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from pie_h2.operators.pi import PIOperator
-from pie_h2.plant.gpde import GPDE, Layout
+from pie_h2.plant.gpde import GPDE, Layout, derived
 from pie_h2.plant.normal import cancel
 
 
@@ -33,8 +33,11 @@ def inputs(plant: GPDE, name: str) -> PIOperator:
     return plant.operator.columns(plant.layout.column[name])
 
 
+@derived
 def channel(plant: GPDE, *kept: str) -> GPDE:
     """The plant with only the inputs and outputs named, among w, u, z and y."""
+    if not any(getattr(plant.layout, name) for name in "wuzy" if name not in kept):
+        return plant
     no_rows = plant.operator.rows()
     z, y = (getattr(plant, name) if name in kept else no_rows for name in "zy")
     plant = assemble(plant.layout, plant.A, z, y, plant.conditions)

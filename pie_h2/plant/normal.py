@@ -7,7 +7,7 @@ import numpy as np
 from pie_h2.operators import legendre
 from pie_h2.operators.elimination import eliminate
 from pie_h2.operators.pi import PIOperator
-from pie_h2.plant.gpde import GPDE, Jet, Layout, Trace
+from pie_h2.plant.gpde import GPDE, Jet, Layout, Trace, derived
 from pie_h2.plant.scaling import balance
 
 RETURN = 100.0
@@ -36,6 +36,7 @@ def by_parts(operator: PIOperator, layout: Layout) -> PIOperator:
     return PIOperator.of(operator.range, operator.source, P=P, Q1=Q1, Q2=Q2, R0=R0, R1=R1, R2=whole)
 
 
+@derived
 def solve_conditions(plant: GPDE) -> tuple[list[int], np.ndarray]:
     """The traces that the conditions fix, highest derivatives first, and the row operations that do it."""
     layout = plant.layout
@@ -60,6 +61,7 @@ def with_boundary_values(plant: GPDE) -> GPDE:
     return GPDE(layout, plant.operator + 1 / (RETURN * balance(plant).rate) * into @ rates)
 
 
+@derived
 def normal(plant: GPDE) -> GPDE:
     """The same system, integrated by parts, with no trace in rates or outputs that a condition fixes."""
     layout = plant.layout
@@ -69,7 +71,10 @@ def normal(plant: GPDE) -> GPDE:
     uses = PIOperator.matrix(others, np.eye(len(layout.orders))) @ plant.operator.columns(
         [layout.column["e"][pivot] for pivot in pivots]
     )
-    return GPDE(layout, cancel(plant.operator, uses @ PIOperator.matrix(operations) @ plant.conditions))
+    result = GPDE(layout, cancel(plant.operator, uses @ PIOperator.matrix(operations) @ plant.conditions))
+    if len(pivots) == layout.conditions:
+        result.made[__name__, "normal"] = result  # It is its own normal form.
+    return result
 
 
 def cancel(left: PIOperator, right: PIOperator) -> PIOperator:

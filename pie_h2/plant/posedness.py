@@ -11,9 +11,9 @@ from pie_h2.errors import NoCertificate
 from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
 from pie_h2.plant.gpde import GPDE, Jet
+from pie_h2.plant.model import Plant, Segment
 from pie_h2.plant.normal import normal
-from pie_h2.plant.scaling import balance
-from pie_h2.problem.model import Problem, Segment
+from pie_h2.plant.scaling import balanced
 
 WAVENUMBERS = (1e5, 1e10)
 """High enough that the principal part of each equation rules, however small its coefficient."""
@@ -28,13 +28,11 @@ NEGLIGIBLE = 1e-11
 """Beside the others, a coefficient of this size is too near their rounding error to be reasoned about."""
 
 
-def require_well_posed(problem: Problem) -> None:
+def require_well_posed(plant: Plant) -> None:
     """Raise ``NoCertificate`` with the cause if a test fails."""
-    plant = normal(problem.gpde)
-    if any(plant.layout.orders):
-        plant = balance(plant).apply(plant)
+    if any(plant.gpde.layout.orders):
         for test in (_short_waves, _leading_coefficients, _boundary_layers):
-            test(plant, problem.segments)
+            test(balanced(normal(plant.gpde)), plant.segments)
 
 
 def require_resolved(plant: GPDE) -> None:

@@ -12,7 +12,7 @@ from pie_h2.errors import NoCertificate
 from pie_h2.operators.legendre import Array
 from pie_h2.operators.pi import PIOperator
 from pie_h2.plant.coupling import exchanges, local_terms
-from pie_h2.plant.gpde import GPDE, Layout
+from pie_h2.plant.gpde import GPDE, Layout, derived
 
 WAVENUMBER = 2.0
 """How much a derivative magnifies a slow mode on [0, 1]."""
@@ -69,6 +69,7 @@ class Scaling:
         return cls(rate, w, z, states, u, y)
 
 
+@derived
 def balance(plant: GPDE) -> Scaling:
     """Units in which the couplings are near 1 and the L2 norm is as near an energy as units can make it.
 
@@ -90,6 +91,12 @@ def balance(plant: GPDE) -> Scaling:
     units = np.exp(logs - logs[:count].mean())
     y = units[columns + 1 : columns + 1 + layout.y]
     return Scaling(rate, units[count], units[columns], units[:count], units[count + 1 : columns], y)
+
+
+@derived
+def balanced(plant: GPDE) -> GPDE:
+    """The plant in the units of ``balance``."""
+    return balance(plant).apply(plant)
 
 
 def _wishes(plant: GPDE, sizes: Array, rate: float) -> Iterator[tuple[float, int, int, float]]:

@@ -13,13 +13,13 @@ from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
 from pie_h2.operators.pi import PIOperator
 from pie_h2.plant.gpde import GPDE, Jet, Layout, Trace
+from pie_h2.plant.model import Segment
 from pie_h2.problem import limits
 from pie_h2.problem.expressions import approximation, forms
 from pie_h2.problem.expressions.approximation import Interval
 from pie_h2.problem.expressions.coefficients import ONE, Coefficient
 from pie_h2.problem.expressions.forms import Kind, Term
 from pie_h2.problem.messages import located
-from pie_h2.problem.model import Segment
 from pie_h2.problem.rewriting.system import Row, System
 
 LARGEST = 1e150

@@ -1,4 +1,4 @@
-"""A parsed problem: its GPDE, and what ties that to the user's names and coordinates."""
+"""A parsed problem: a plant, and all else that its file says."""
 
 from __future__ import annotations
 
@@ -6,21 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from pie_h2.plant.gpde import GPDE
-
-
-@dataclass(frozen=True)
-class Segment:
-    """What one PDE state of the GPDE stands for. Its value at r in [0, 1] is that at lo + (hi - lo) r.
-
-    Either a piece [lo, hi] of the PDE state ``name``, or, if ``delay`` is set, the past of the ODE state or
-    input ``name``, from lo to hi units of time ago.
-    """
-
-    name: str
-    lo: float
-    hi: float
-    delay: bool = False
+from pie_h2.plant.model import Plant
 
 
 @dataclass(frozen=True)
@@ -37,28 +23,12 @@ class Origin:
     factor: float | None
 
 
-@dataclass(frozen=True)
-class Names:
-    """The user's names, in the order of the GPDE. Outputs are labelled by their expressions."""
-
-    ode: tuple[str, ...]
-    pde: tuple[str, ...]
-    w: tuple[str, ...]
-    u: tuple[str, ...]
-    z: tuple[str, ...]
-    y: tuple[str, ...]
-
-
 @dataclass(frozen=True, eq=False)
-class Problem:
+class Problem(Plant):
     """A problem file, read. ``text`` includes any overrides and parses to this same problem."""
 
     name: str
     text: str
-    gpde: GPDE
-    domain: tuple[float, float]
-    names: Names
-    segments: tuple[Segment, ...]
     description: str = ""
     file: str | None = None
     parameters: Mapping[str, float] = field(default_factory=dict)

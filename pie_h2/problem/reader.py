@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from pie_h2.errors import InputError
+from pie_h2.plant.model import Names
 from pie_h2.problem import conditions, equations, matrices, parameters, stimuli
 from pie_h2.problem.assembly import assemble
 from pie_h2.problem.document import encoding, nodes, schema
@@ -18,7 +19,7 @@ from pie_h2.problem.document.schema import ProblemFile, json_schema
 from pie_h2.problem.expressions.evaluation import Scope
 from pie_h2.problem.expressions.forms import Kind, Term
 from pie_h2.problem.messages import located
-from pie_h2.problem.model import Names, Origin, Problem
+from pie_h2.problem.model import Origin, Problem
 from pie_h2.problem.rewriting.system import System
 
 __all__ = ["json_schema", "load", "parse"]

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from pie_h2 import settings
 from pie_h2.errors import InputError
-from pie_h2.reports import summary
 from pie_h2.reports.exits import Exit
 from pie_h2.settings import Settings
 
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 Report = Mapping[str, Any]
 
-PARTS = (*summary.PARTS, "norm", "stability")
+PARTS = (*settings.PARTS, "norm", "stability")
 STATUSES = ("certified", "estimated", "failed")
 """From best to worst."""
 FIGURES = ("gamma", "lower", "achieved", "decay_rate", "margin")

@@ -6,7 +6,7 @@ import json
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from typing import TYPE_CHECKING, Any
 
@@ -18,25 +18,7 @@ if TYPE_CHECKING:
 
 Report = dict[str, Any]
 
-PARTS = ("controller", "estimator", "output_feedback")
-
 NORMS = {"h2": "H2", "hinf": "H-infinity"}
-
-FIELDS: dict[str, type] = {
-    "status": str,
-    "gamma": float,
-    "achieved": float,
-    "lower": float,
-    "gain_source": str,
-    "degree": int,
-    "solver": str,
-    "seconds": float,
-    "message": str,
-    "norm": str,
-    "form": str,
-    "inversion_residual": float,
-}
-"""The scalar fields of a Bound, as JSON and HDF5 hold them."""
 
 DIGITS = 7
 
@@ -69,8 +51,8 @@ def _text(value: float | None, digits: int, rounding: str) -> str:
 
 def bound_report(bound: Bound) -> Report:
     """The fields of one result."""
-    fields = {name: getattr(bound, name) for name in FIELDS}
-    return plain(fields | {"history": [step._asdict() for step in bound.history]})
+    shown = {field.name: getattr(bound, field.name) for field in fields(bound) if field.repr}
+    return plain(shown | {"history": [step._asdict() for step in bound.history]})
 
 
 def synthesis_report(result: Result, output: StrPath | None) -> Report:

@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 from pie_h2.errors import InputError
 from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
+from pie_h2.plant.model import Segment
 from pie_h2.problem.expressions import syntax
 from pie_h2.problem.expressions.signals import signal
 from pie_h2.problem.messages import quote, suggestion
-from pie_h2.problem.model import Problem, Segment
+from pie_h2.problem.model import Problem
 from pie_h2.problem.stimuli import first_order
 from pie_h2.simulation.response import MODES, Stimulus
 

@@ -11,7 +11,7 @@ from pie_h2.errors import NoCertificate
 from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
 from pie_h2.plant.coupling import inlets
-from pie_h2.plant.gpde import GPDE, Layout, Trace
+from pie_h2.plant.gpde import GPDE, Layout, Trace, derived
 from pie_h2.plant.normal import with_boundary_values
 from pie_h2.plant.polynomials import argument
 from pie_h2.plant.scaling import Scaling, balance
@@ -46,6 +46,7 @@ class Model:
         return np.concatenate([v, moments])
 
 
+@derived
 def discretize(plant: GPDE, modes: int) -> Model:
     """The model with ``modes`` states for each PDE state.
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pie_h2.plant.gpde import GPDE
+from pie_h2.plant.gpde import GPDE, derived
 from pie_h2.plant.loops import channel
 from pie_h2.plant.normal import normal
-from pie_h2.plant.scaling import balance
+from pie_h2.plant.scaling import balance, balanced
 from pie_h2.spectral.model import Model, discretize
 from pie_h2.spectral.statespace import NORMS, System, band_norm
 
@@ -76,11 +76,11 @@ def not_decaying(eigenvalues: np.ndarray, rate: float = 1.0) -> np.ndarray:
     ]
 
 
+@derived
 def spectrum(plant: GPDE) -> np.ndarray:
     """The eigenvalues that have converged, rightmost first."""
     plant = channel(plant)
-    scaling = balance(plant)
-    finer = models(scaling.apply(plant))
+    finer = models(balanced(plant))
     coarse, found = np.linalg.eigvals(next(finer).A), np.zeros(0, dtype=complex)
     for index, model in enumerate(finer):
         fine = np.linalg.eigvals(model.A).astype(complex)
@@ -88,20 +88,20 @@ def spectrum(plant: GPDE) -> np.ndarray:
         if index > 0 or (len(found) and found[0].real == fine.real.max()):
             break
         coarse = fine
-    return scaling.rate * found
+    return balance(plant).rate * found
 
 
+@derived
 def estimate(loop: GPDE, norm: str = "h2") -> Estimate:
     """The norm from w to z, infinite if a converged mode does not decay. Other such modes are left out."""
     loop = normal(channel(loop, "w", "z"))
-    scaling = balance(loop)
-    scaled = scaling.apply(loop)
+    scaled = balanced(loop)
     best = _refine(scaled, lambda finite, _: NORMS[norm](finite))
     if best.change > SAME_EIGENVALUE and best.value < math.inf:
         # An input at the boundary can excite the model's false modes so much that they hide the true figure.
         resolved = _refine(scaled, lambda finite, bandwidth: band_norm(finite, norm, bandwidth))
         best = resolved if resolved.change < best.change / 100 else best
-    return Estimate(best.value * scaling.norm_unit(norm), best.change)
+    return Estimate(best.value * balance(loop).norm_unit(norm), best.change)
 
 
 def _refine(loop: GPDE, measure: Callable[[System, float], float]) -> Estimate:

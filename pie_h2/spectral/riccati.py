@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 import numpy as np
-import scipy.linalg
 
 from pie_h2.errors import NoCertificate
+from pie_h2.operators import riccati
 from pie_h2.operators.legendre import Array
 from pie_h2.spectral.statespace import System, gramian, h2_norm, hinf_norm
 
 PRECISION = 1e-5
 """The relative change of a norm at which an iteration ends."""
-
-ASYMMETRY = 1e-4
-"""A solution less symmetric than this comes from eigenvalues on the imaginary axis."""
 
 WEIGHTS = (0.0, 1e-12, 1e-9, 1e-6)
 """Small weights on the whole state, tried in turn: an undamped mode that z misses needs one."""
@@ -80,22 +77,12 @@ def hinf_design(system: System, w: int, slack: float) -> tuple[Array, float]:
 
 
 def _riccati(A: Array, B: Array, Q: Array, R: Array, S: Array) -> tuple[Array, Array] | None:
-    """The stabilizing solution and its gain, from the Schur form of the Hamiltonian.
-
-    scipy's solver takes the QZ form of a larger pencil. That is several times slower, and its balancing fails
-    on the rounding noise of a spectral model.
-    """
+    """The stabilizing solution and its gain."""
     direct = np.linalg.solve(R, S.T)
-    F, count = A - B @ direct, len(A)
-    H = np.block([[F, -B @ np.linalg.solve(R, B.T)], [S @ direct - Q, -F.T]])
-    try:
-        _, U, stable = scipy.linalg.schur(H, sort="lhp")
-        X = np.linalg.solve(U[:count, :count].T, U[count:, :count].T)
-    except (np.linalg.LinAlgError, ValueError):
+    if (X := riccati.solve(A - B @ direct, B @ np.linalg.solve(R, B.T), Q - S @ direct)) is None:
         return None
-    K = -direct - np.linalg.solve(R, B.T @ (X + X.T) / 2)
-    symmetric = np.abs(X - X.T).max() <= ASYMMETRY * max(np.abs(X).max(), 1.0)
-    return (X, K) if stable == count and symmetric and _stable(A + B @ K) else None
+    K = -direct - np.linalg.solve(R, B.T @ X)
+    return (X, K) if _stable(A + B @ K) else None
 
 
 def _stable(A: Array) -> bool:

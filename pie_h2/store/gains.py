@@ -13,7 +13,8 @@ from pie_h2.plant.convert import to_pie
 from pie_h2.plant.gain import Gain, lengths
 from pie_h2.plant.gpde import Trace
 from pie_h2.plant.loops import with_inputs
-from pie_h2.problem.model import Problem, Segment
+from pie_h2.plant.model import Segment
+from pie_h2.problem.model import Problem
 from pie_h2.store import grid
 
 Fetch = Callable[[str, tuple[int | None, ...]], Array]

@@ -15,14 +15,29 @@ from pie_h2.lpi import solvers
 from pie_h2.operators.legendre import Array
 from pie_h2.problem import reader
 from pie_h2.problem.model import Problem
-from pie_h2.reports.summary import FIELDS, PARTS
-from pie_h2.settings import Settings
+from pie_h2.settings import PARTS, Settings
 from pie_h2.store import container, gains, seals
 from pie_h2.store.container import Tree
 from pie_h2.store.files import StrPath
 from pie_h2.store.record import Result
 from pie_h2.theory.outcome import Bound, Step
 from pie_h2.version import __version__
+
+FIELDS: dict[str, type] = {
+    "status": str,
+    "gamma": float,
+    "achieved": float,
+    "lower": float,
+    "gain_source": str,
+    "degree": int,
+    "solver": str,
+    "seconds": float,
+    "message": str,
+    "norm": str,
+    "form": str,
+    "inversion_residual": float,
+}
+"""The scalar fields of a Bound, as the file holds them."""
 
 _SETTINGS = dict.fromkeys(asdict(Settings()), str) | {"tol": float, "degree": int, "time_limit": float}
 _STEP = {"degree": int, "gamma": float, "lower": float, "seconds": float}

@@ -6,16 +6,13 @@ import math
 
 import numpy as np
 
-from pie_h2.design.prover import stored_cost
 from pie_h2.errors import NoCertificate
-from pie_h2.problem.model import Problem
-from pie_h2.theory.loop import Subject
+from pie_h2.plant.model import Plant
+from pie_h2.theory.claim import stored_claim
+from pie_h2.theory.loop import Loop
 from pie_h2.theory.lower import stored_square
 from pie_h2.theory.outcome import Bound
 from pie_h2.theory.theorems import UPPER
-
-OUTWARD = 1e-9
-"""Stored bounds are moved outward by this share, so that they pass on a machine that rounds differently."""
 
 SAME_BOUND = 1e-7
 """A stored bound that is looser than its certificate by more than this share has been changed."""
@@ -23,7 +20,7 @@ SAME_BOUND = 1e-7
 GAINS = {"controller": "K", "estimator": "L", "output_feedback": "KL", "norm": ""}
 
 
-def faults(problem: Problem, part: str, bound: Bound) -> list[str]:
+def faults(plant: Plant, part: str, bound: Bound) -> list[str]:
     """One line for each bound of the result that its certificate does not prove."""
     if bound.status == "certified" and bound.gamma is None:
         return ["it is marked certified but has no gamma"]
@@ -35,7 +32,7 @@ def faults(problem: Problem, part: str, bound: Bound) -> list[str]:
     for name, value in claimed.items():
         try:
             with np.errstate(all="ignore"):
-                proved = _proved(Subject(problem, bound.K, bound.L), bound, name)
+                proved = _proved(Loop(plant, bound.K, bound.L), bound, name)
         except NoCertificate as error:
             found.append(f"the certificate of {name} fails: {error}")
         except (ArithmeticError, LookupError, TypeError, ValueError):
@@ -47,10 +44,10 @@ def faults(problem: Problem, part: str, bound: Bound) -> list[str]:
     return found
 
 
-def _proved(subject: Subject, bound: Bound, name: str) -> float:
+def _proved(loop: Loop, bound: Bound, name: str) -> float:
     if name == "gamma":
-        cost = stored_cost(UPPER[bound.norm], subject.loop(), bound.certificate, "upper", bound.norm)
-        return subject.gamma(cost, bound.norm)
+        claim = stored_claim(lambda _: UPPER[bound.norm], loop.system, bound.certificate, "upper")
+        return loop.gamma(claim.cost(bound.norm), bound.norm, outward=0)
     if bound.norm != "h2":
         raise NoCertificate("only an H2 norm has a lower bound")
-    return subject.lower(stored_square(subject, bound.certificate))
+    return loop.lower(stored_square(loop, bound.certificate), outward=0)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
@@ -10,13 +10,10 @@ from typing import Literal, NamedTuple
 from numpy.linalg import LinAlgError
 
 from pie_h2.errors import NoCertificate
-from pie_h2.operators.legendre import Array
 from pie_h2.plant.gain import Gain
+from pie_h2.theory.claim import Certificate
 
 Status = Literal["certified", "estimated", "failed"]
-
-Certificate = Mapping[str, Array]
-"""Numeric arrays by path, such as ``upper/gram/0``: all that the check needs beside problem and gain."""
 
 Progress = Callable[[str], None]
 """Receives one line for each step of a search."""

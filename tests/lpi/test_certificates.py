@@ -9,7 +9,7 @@ import pytest
 import scipy.linalg
 from plants import STABLE, polynomial_arguments
 
-from pie_h2.design.prover import Prover, scaled_system
+from pie_h2.design.prover import Prover
 from pie_h2.design.units import response_units
 from pie_h2.errors import NoCertificate
 from pie_h2.lpi import check, faces
@@ -20,6 +20,7 @@ from pie_h2.lpi.proof import prove
 from pie_h2.lpi.sdp import SDP, Block
 from pie_h2.operators.pi import PIOperator, Space
 from pie_h2.settings import Settings
+from pie_h2.theory.claim import scaled_system
 from pie_h2.theory.theorems import h2_upper, hinf_upper
 
 SIZE = 26

@@ -7,8 +7,8 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 
 from pie_h2.operators import legendre
+from pie_h2.plant.model import Segment
 from pie_h2.plant.polynomials import argument
-from pie_h2.problem.model import Segment
 from pie_h2.problem.reader import parse
 
 DIRICHLET = "x(0) = 0; x(1) = 0"

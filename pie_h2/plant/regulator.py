@@ -15,8 +15,8 @@ from pie_h2.plant.scaling import Scaling
 
 
 @dataclass(frozen=True, eq=False)
-class Task:
-    """A state-feedback problem for a plant, or for its dual if ``estimator`` is set."""
+class Regulator:
+    """The linear-quadratic regulator problem of a plant, or of its dual if ``estimator`` is set."""
 
     original: GPDE
     estimator: bool

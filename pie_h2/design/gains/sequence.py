@@ -10,16 +10,16 @@ from functools import cached_property
 from operator import methodcaller
 from typing import Any
 
-from pie_h2.design.candidate import Candidate
 from pie_h2.design.degrees import gain_size
-from pie_h2.design.gains.sources import Sources
+from pie_h2.design.gains.optimal import OptimalGain
+from pie_h2.design.trial import TrialLoop
 from pie_h2.errors import NoCertificate
 from pie_h2.operators.pi import PIOperator
 from pie_h2.plant.coupling import exchanges
 from pie_h2.plant.gain import Gain
-from pie_h2.problem.model import Problem
+from pie_h2.plant.model import Plant
 from pie_h2.settings import Settings
-from pie_h2.theory.loop import Subject
+from pie_h2.theory.loop import Loop
 
 SOURCES = {"h2": ("spectral", "dissipation", "inverse"), "hinf": ("spectral", "inverse")}
 """In the order in which they give a tight certified bound soonest."""
@@ -35,13 +35,13 @@ FINE = 10
 
 
 @dataclass(frozen=True, eq=False)
-class Proposals:
-    """Candidates from the sources of one gain, or of K and L together."""
+class GainSequence:
+    """Trials from the sources of one gain, or of K and L together."""
 
-    problem: Problem
-    sources: list[Sources]
+    plant: Plant
+    sources: list[OptimalGain]
     settings: Settings
-    _made: dict[tuple[object, ...], Candidate] = field(default_factory=dict)
+    _made: dict[tuple[object, ...], TrialLoop] = field(default_factory=dict)
 
     @cached_property
     def optimum(self) -> float | None:
@@ -49,19 +49,19 @@ class Proposals:
         try:
             if len(self.sources) == 1:
                 return self.sources[0].optimum
-            return self._candidate("spectral", FINE).achieved.value
+            return self._trial("spectral", FINE).achieved.value
         except NoCertificate:
             return None
 
-    def at(self, degree: int) -> Iterator[Candidate]:
-        """The candidates in turn. Once one is as good as the optimum, other sources would only repeat it."""
+    def at(self, degree: int) -> Iterator[TrialLoop]:
+        """The trials in turn. Once one is as good as the optimum, other sources would only repeat it."""
         forced = self.settings.gain_source
         faults, made = [], []
         for name in SOURCES[self.settings.norm] if forced == "auto" else (forced,):
             try:
-                for candidate in self._variants(name, degree):
-                    made.append(candidate)
-                    yield candidate
+                for trial in self._variants(name, degree):
+                    made.append(trial)
+                    yield trial
             except NoCertificate as fault:
                 faults.append(fault)
             if any(map(self._good, made)):
@@ -69,41 +69,41 @@ class Proposals:
         if not made:
             raise faults[0]
 
-    def _variants(self, name: str, degree: int) -> Iterator[Candidate]:
+    def _variants(self, name: str, degree: int) -> Iterator[TrialLoop]:
         """The source's gain and, for the spectral one, its twin that meets the boundary conditions.
 
         The twin comes first where the gain acts or senses at the boundary, because P can then be coercive.
         """
-        plain = self._candidate(name, degree)
-        if name != "spectral" or not self.problem.gpde.layout.conditions:
+        plain = self._trial(name, degree)
+        if name != "spectral" or not self.plant.gpde.layout.conditions:
             yield plain
             return
-        first = any(source.task.at_boundary for source in self.sources)
+        first = any(source.regulator.at_boundary for source in self.sources)
         if not first:
             yield plain
         twins = []
         with contextlib.suppress(NoCertificate):
-            twins.append(self._candidate(name, degree, True, conforming=True))
+            twins.append(self._trial(name, degree, True, conforming=True))
         yield from (twin for twin in twins if self._as_good(twin, plain))
         if first:
             yield plain
             yield from self._tamed(degree)
 
-    def _tamed(self, degree: int) -> list[Candidate]:
+    def _tamed(self, degree: int) -> list[TrialLoop]:
         """For waves that are touched at the boundary alone: stable gains of low degree, best first."""
-        if not exchanges(self.problem.gpde):
+        if not exchanges(self.plant.gpde):
             return []
         sizes = range(2, min(gain_size(degree), TAMED) + 1)
-        made = [self._candidate("tamed", degree, size, source="spectral") for size in sizes]
+        made = [self._trial("tamed", degree, size, source="spectral") for size in sizes]
         return sorted((c for c in made if c.achieved.value < math.inf), key=lambda c: c.achieved.value)[:2]
 
-    def _as_good(self, simpler: Candidate, candidate: Candidate) -> bool:
-        return simpler.achieved.value <= candidate.achieved.value * (1 + SIMPLER * self.settings.tol)
+    def _as_good(self, simpler: TrialLoop, trial: TrialLoop) -> bool:
+        return simpler.achieved.value <= trial.achieved.value * (1 + SIMPLER * self.settings.tol)
 
-    def _good(self, candidate: Candidate) -> bool:
-        return candidate.achieved.value <= (self.optimum or 0.0) * (1 + 10 * self.settings.tol)
+    def _good(self, trial: TrialLoop) -> bool:
+        return trial.achieved.value <= (self.optimum or 0.0) * (1 + 10 * self.settings.tol)
 
-    def _candidate(self, name: str, *arguments: int, **labels: Any) -> Candidate:
+    def _trial(self, name: str, *arguments: int, **labels: Any) -> TrialLoop:
         """Each is made once, labels included: a copy would lose its loop and its norm on the model."""
         if (name, arguments) not in self._made:
             self._made[name, arguments] = self._make(
@@ -112,22 +112,20 @@ class Proposals:
         return self._made[name, arguments]
 
     def _make(
-        self, draw: Callable[[Sources], tuple[PIOperator, float | None]], labels: dict[str, Any]
-    ) -> Candidate:
-        problem, gains, residuals = self.problem, {}, []
+        self, draw: Callable[[OptimalGain], tuple[PIOperator, float | None]], labels: dict[str, Any]
+    ) -> TrialLoop:
+        plant, gains, residuals = self.plant, {}, []
         for source in self.sources:
             operator, residual = draw(source)
-            if source.task.estimator:
-                gains["L"] = Gain.of_injection(problem, operator)
+            if source.regulator.estimator:
+                gains["L"] = Gain.of_injection(plant, operator)
             else:
-                gains["K"] = Gain.of_feedback(problem, operator)
+                gains["K"] = Gain.of_feedback(plant, operator)
             residuals += [] if residual is None else [residual]
-        candidate = Candidate(
-            Subject(problem, **gains), self.settings.norm, residual=max(residuals, default=None), **labels
+        trial = TrialLoop(
+            Loop(plant, **gains), self.settings.norm, residual=max(residuals, default=None), **labels
         )
-        if sum(not segment.delay for segment in problem.segments) == len(problem.names.pde):
-            return candidate
-        whole = replace(
-            candidate, subject=Subject(problem, **{key: g.unsplit(problem) for key, g in gains.items()})
-        )
-        return whole if self._as_good(whole, candidate) else candidate
+        if sum(not segment.delay for segment in plant.segments) == len(plant.names.pde):
+            return trial
+        whole = replace(trial, loop=Loop(plant, **{key: g.unsplit(plant) for key, g in gains.items()}))
+        return whole if self._as_good(whole, trial) else trial

@@ -6,68 +6,65 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
-from pie_h2.design.prover import Claim, Prover
+from pie_h2.design.prover import Prover
 from pie_h2.design.units import response_units
 from pie_h2.errors import NoCertificate
 from pie_h2.plant.dual import dual
-from pie_h2.plant.gpde import GPDE
 from pie_h2.spectral.norms import Estimate, estimate
-from pie_h2.store.verification import OUTWARD
+from pie_h2.theory.claim import Claim
 from pie_h2.theory.impulse import at_boundary
-from pie_h2.theory.loop import Subject
+from pie_h2.theory.loop import Loop
 from pie_h2.theory.theorems import UPPER
 
 
 @dataclass(frozen=True, eq=False)
-class Candidate:
-    """A subject, the norm in question, and where its gains come from."""
+class TrialLoop:
+    """A loop that is not yet certified, the norm in question, and where its gains come from."""
 
-    subject: Subject
+    loop: Loop
     norm: str
     source: str | None = None
     residual: float | None = None
     conforming: bool = False
 
     @cached_property
-    def loop(self) -> GPDE:
-        return self.subject.loop()
-
-    @cached_property
     def achieved(self) -> Estimate:
-        return estimate(self.loop, self.norm)
+        return estimate(self.loop.system, self.norm)
 
     def forms(self) -> list[bool]:
         """Whether to take the dual, in the order to try: first with the disturbances inside the domain."""
         try:
-            other = dual(self.loop)
+            other = dual(self.loop.system)
         except NoCertificate:
             return [False]
         rough_dual = at_boundary(other).any() or other.layout.conditions != sum(other.layout.orders)
-        estimator = bool(self.subject.L and not self.subject.K)
-        first = bool(not rough_dual and (estimator or at_boundary(self.loop).any()))
+        estimator = bool(self.loop.L and not self.loop.K)
+        first = bool(not rough_dual and (estimator or at_boundary(self.loop.system).any()))
         return [first, not first]
 
-    def certify(self, prover: Prover, degree: int, forms: list[bool]) -> Certified:
+    def certify(self, prover: Prover, degree: int, forms: list[bool]) -> UpperBound:
         if self.achieved.value == math.inf:
             raise NoCertificate("no gain that was found makes the loop stable")
         faults = []
         for transposed in forms:
-            units = response_units(self.loop, self.norm, transposed)
+            units = response_units(self.loop.system, self.norm, transposed)
             try:
-                claim = prover.prove("upper", UPPER[self.norm], self.loop, units, transposed, degree)
+                claim = prover.prove("upper", UPPER[self.norm], self.loop.system, units, transposed, degree)
             except NoCertificate as fault:
                 faults.append(fault)
                 continue
-            gamma = self.subject.gamma(claim.cost(self.norm), self.norm) * (1 + OUTWARD)
+            gamma = self.loop.gamma(claim.cost(self.norm), self.norm)
             if self.achieved.value > gamma * (1 + self.achieved.error):
                 raise NoCertificate("the spectral model contradicts the bound, so the bound is withheld")
-            return Certified(self, claim, gamma, degree)
+            return UpperBound(self, claim, gamma, degree)
         raise faults[0]
 
 
 @dataclass(frozen=True, eq=False)
-class Certified:
-    candidate: Candidate
+class UpperBound:
+    """A gamma that is proved for a loop."""
+
+    trial: TrialLoop
     claim: Claim
     gamma: float
     degree: int

@@ -1,0 +1,31 @@
+"""The stabilizing solution X of the algebraic Riccati equation A'X + XA - XGX + Q = 0.
+
+G and Q are symmetric and may have any sign. scipy's solver takes the QZ form of a larger pencil. That is
+several times slower, and its balancing fails on the rounding noise of a spectral model.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.linalg
+
+from pie_h2.operators.legendre import Array
+
+ASYMMETRY = 1e-4
+"""A solution less symmetric than this comes from eigenvalues on the imaginary axis."""
+
+
+def hamiltonian(A: Array, G: Array, Q: Array) -> Array:
+    return np.block([[A, -G], [-Q, -A.T]])
+
+
+def solve(A: Array, G: Array, Q: Array) -> Array | None:
+    """X from the stable subspace of the Hamiltonian matrix, or None if there is none."""
+    count = len(A)
+    try:
+        _, U, stable = scipy.linalg.schur(hamiltonian(A, G, Q), sort="lhp")
+        X = np.linalg.solve(U[:count, :count].T, U[count:, :count].T)
+    except (np.linalg.LinAlgError, ValueError):
+        return None
+    symmetric = np.abs(X - X.T).max(initial=0) <= ASYMMETRY * max(np.abs(X).max(initial=0), 1.0)
+    return (X + X.T) / 2 if stable == count and symmetric else None

@@ -1,0 +1,62 @@
+"""A theorem about a plant in stated units: as it is proved, as it is stored, and as it is checked again."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from pie_h2.lpi.program import Basis, Program
+from pie_h2.lpi.proof import Proof, recheck
+from pie_h2.operators.legendre import Array
+from pie_h2.plant.dual import dual
+from pie_h2.plant.gpde import GPDE, derived
+from pie_h2.plant.normal import normal
+from pie_h2.plant.posedness import require_resolved
+from pie_h2.plant.scaling import Scaling
+
+Theorem = Callable[[GPDE, Basis], Program]
+
+Certificate = Mapping[str, Array]
+"""Numeric arrays by path, such as ``upper/gram/0``: all that the check needs beside plant and gain."""
+
+
+@dataclass(frozen=True, eq=False)
+class Claim:
+    """A proof about a plant in certain units, or about its dual."""
+
+    proof: Proof
+    units: Scaling
+    transposed: bool
+
+    def arrays(self, path: str) -> dict[str, Array]:
+        own = {"units": self.units.pack(), "dual": np.array([float(self.transposed)])}
+        return {f"{path}/{name}": array for name, array in (self.proof.arrays() | own).items()}
+
+    def cost(self, norm: str) -> float:
+        """The proved cost, which is a squared norm, in the user's units."""
+        return self.proof.cost * self.units.norm_unit(norm) ** 2
+
+
+@derived
+def scaled_system(plant: GPDE, units: Scaling, transposed: bool) -> GPDE:
+    """The system that the theorem is applied to."""
+    scaled = normal(units.apply(plant))
+    require_resolved(scaled)
+    return dual(scaled) if transposed else scaled
+
+
+def stored_claim(
+    theorem: Callable[[Scaling], Theorem],
+    plant: GPDE,
+    certificate: Certificate,
+    path: str,
+    transposed: bool | None = None,
+) -> Claim:
+    """The claim from its stored arrays alone, checked. Either form will do unless one is given."""
+    arrays = {name.removeprefix(f"{path}/"): array for name, array in certificate.items()}
+    units = Scaling.unpack(arrays["units"], plant.layout)
+    transposed = bool(arrays["dual"].item()) if transposed is None else transposed
+    system, stated = scaled_system(plant, units, transposed), theorem(units)
+    return Claim(recheck(lambda basis: stated(system, basis), arrays, system.layout.state), units, transposed)
