@@ -66,7 +66,8 @@ def lower_units(loop: Loop, stage: Stage, transposed: bool) -> Scaling:
     if stage.regulator is None:
         return response_units(stage.plant, "h2", transposed)
     if transposed and loop.L:
-        return regulator_units(stage.regulator, loop.L.injection(loop.plant), "h2", True)
+        L = loop.L.injection(replace(loop.plant, gpde=stage.regulator.original))
+        return regulator_units(stage.regulator, L, "h2", True)
     assert loop.K
     units = regulator_units(stage.regulator, loop.K.feedback(loop.plant), "h2", False)
     # With an estimator the bound is far above the norm of state feedback, which these units make 1.
