@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import multiprocessing.util
 import pickle
 import pkgutil
 import threading
@@ -14,9 +15,8 @@ from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from pie_h2.batch import schedule
+from pie_h2 import pool
 from pie_h2.batch.job import PRELOAD, Job, Outcome, attempt
-from pie_h2.batch.worker import Worker
 from pie_h2.errors import InputError
 from pie_h2.version import __version__
 
@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 
 CONNECT_SECONDS = 10.0
 FETCH_SECONDS = 60.0
+CLOSE_PRIORITY = 100
+"""Before multiprocessing closes the queues that lead to a process."""
 RERUN = "Finished results are kept: run the same command again to go on."
 INSTALL = f"Install pie-h2 {__version__} for every worker."
 
@@ -46,13 +48,13 @@ def run(
         if joined := threads.keys() - checked:
             _check_versions(client, sorted(joined))
             checked.update(joined)
-        return limit or schedule.JOBS_PER_SLOT * sum(threads.values())
+        return limit or pool.JOBS_PER_SLOT * sum(threads.values())
 
     def submit(job: Job) -> Any:
         return client.submit(pickle.loads, pickle.dumps(_Call(job)), key=f"pie-h2-{uuid.uuid4().hex}")
 
     try:
-        for job, future in schedule.completed(jobs, submit, room):
+        for job, future in pool.completed(jobs, submit, room):
             # A result whose worker died before it was fetched is computed again, if any worker is left.
             while (outcome := _outcome(future)) is None:
                 room()
@@ -93,7 +95,7 @@ def _threads(client: Client, address: str, patience: float) -> dict[str, int]:
         if time.monotonic() >= deadline:
             remedy = f"Start some with 'dask worker {address}', or give a longer --wait. {RERUN}"
             raise InputError(f"the scheduler at {address} has had no workers for {patience:g} s", remedy)
-        time.sleep(min(patience, schedule.POLL_SECONDS))
+        time.sleep(min(patience, pool.POLL_SECONDS))
 
 
 def _check_versions(client: Client, workers: list[str]) -> None:
@@ -144,5 +146,8 @@ def _attempt(job: bytes, version: str) -> Outcome:
     if version != __version__:
         raise InputError(f"a worker has pie-h2 {__version__}", f"Install pie-h2 {version} for every worker.")
     if not hasattr(_thread, "worker"):
-        _thread.worker = Worker(PRELOAD)
+        # A daemon may have no children, lest it orphan them; ours leave with it. Nor must it wait for them.
+        multiprocessing.current_process().daemon = False
+        _thread.worker = pool.Worker(PRELOAD)
+        multiprocessing.util.Finalize(None, _thread.worker.close, exitpriority=CLOSE_PRIORITY)
     return attempt(_thread.worker, pickle.loads(job))

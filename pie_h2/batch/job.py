@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pie_h2 import api
-from pie_h2.batch.worker import Worker, WorkerLost, WorkerTimeout
 from pie_h2.errors import InputError, NoCertificate
+from pie_h2.pool import Worker, WorkerLost, WorkerTimeout
 from pie_h2.reports import summary
 from pie_h2.settings import PARTS, Settings
 from pie_h2.version import __version__

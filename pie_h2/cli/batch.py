@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from pie_h2 import cores
+from pie_h2 import cores, pool
 from pie_h2.cli import batch_display, common, stability
 from pie_h2.errors import InputError
 from pie_h2.plots import figures
@@ -146,12 +146,13 @@ def _outputs(found: Sequence[Source], flags: Mapping[str, Any]) -> dict[str, str
 
 
 def _solver(found: Sequence[Source], flags: Mapping[str, Any]) -> Solver:
-    from pie_h2.batch import cluster, local, runner
+    from pie_h2.batch import cluster, job, runner
 
     jobs = flags["jobs"]
     if flags["scheduler"] is not None:
         return partial(cluster.run, address=flags["scheduler"], patience=flags["wait"], limit=jobs)
-    return partial(local.run, processes=min(jobs or cores.usable(), runner.count(found)))
+    workers = [pool.Worker(job.PRELOAD) for _ in range(min(jobs or cores.usable(), runner.count(found)))]
+    return partial(pool.run, job.attempt, workers=workers)
 
 
 def _write(kind: str, path: str, summary: Summary, found: Sequence[Source]) -> str | None:

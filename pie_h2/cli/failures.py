@@ -29,19 +29,16 @@ def termination_as_interrupt() -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    owner = os.getpid()
 
     def terminate(number: int, frame: object) -> None:
-        if os.getpid() == owner:
-            raise Terminated
-        os._exit(Exit.TERMINATED)  # A forked worker inherits the handler, and has nothing to clean up.
+        raise Terminated
 
     def repeat(lost: sys.UnraisableHookArgs) -> None:
         # Python drops an exception that strikes in a finalizer, and h5py and imports run many of those.
         if not isinstance(lost.exc_value, KeyboardInterrupt):
             return hook(lost)
         number = signal.SIGTERM if isinstance(lost.exc_value, Terminated) else signal.SIGINT
-        return threading.Timer(RETRY_SECONDS, os.kill, [owner, number]).start()
+        return threading.Timer(RETRY_SECONDS, os.kill, [os.getpid(), number]).start()
 
     earlier, hook, sys.unraisablehook = signal.signal(signal.SIGTERM, terminate), sys.unraisablehook, repeat
     try:

@@ -75,7 +75,6 @@ def _live_line() -> Iterator[Callable[[str], None]]:
     from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
     columns = SpinnerColumn("line"), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
-    # No redirection: a forked worker would inherit it, and with it a lock that the drawing thread may hold.
     display = Progress(
         *columns, console=console(sys.stderr), transient=True, redirect_stdout=False, redirect_stderr=False
     )

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import partial
 
+from pie_h2 import pool
 from pie_h2.design import diagnosis
 from pie_h2.design.analysis import require_channel
 from pie_h2.design.degrees import CHEAP, Ladder, require_fits, variables
@@ -61,10 +62,20 @@ def synthesize(
     require_fits(_loop_layout(problem, chosen[0]), settings)
     settings = replace(settings, solver=choose(settings.solver))
     if jobs > 1 and len(chosen) > 1 and variables(problem.gpde.layout, settings.degree or 3) > CHEAP / 4:
-        from pie_h2.design.parallel import side_by_side
-
-        return side_by_side({part: partial(design, problem, part, settings) for part in chosen}, progress)
+        workers = [pool.Worker(progress=progress) for _ in chosen]
+        found = dict(pool.run(partial(_apart, problem, settings), chosen, workers))
+        return {part: found[part] for part in chosen}
     return {part: design(problem, part, settings, progress) for part in chosen}
+
+
+def _apart(problem: Problem, settings: Settings, worker: pool.Worker, part: str) -> Bound:
+    """One design in a process of its own. If that dies, the design has failed."""
+    try:
+        return worker.call(design, problem, part, settings, pool.tell)
+    except pool.WorkerLost as lost:
+        if lost.__cause__:
+            raise lost.__cause__ from None
+        return Bound("failed", message=f"{lost}; it may have run out of memory", norm=settings.norm)
 
 
 def design(problem: Problem, part: str, settings: Settings, progress: Progress | None) -> Bound:

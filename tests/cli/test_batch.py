@@ -207,7 +207,7 @@ def started_sweep(folder, count):
     """A running sweep that has finished its first point, and its worker."""
     batch = start_batch(folder, write(folder / "p.yaml", CONTROLLED), "--sweep", f"a=0:1:{count}", "-j", 1)
     assert batch.stderr.readline().startswith("[1/")
-    (worker,) = psutil.Process(batch.pid).children()
+    (worker,) = (child for child in psutil.Process(batch.pid).children() if "-m" in child.cmdline())
     return batch, worker
 
 

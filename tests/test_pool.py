@@ -10,8 +10,8 @@ from contextlib import closing
 import psutil
 import pytest
 
-from pie_h2.batch import schedule, worker
-from pie_h2.batch.worker import Worker, WorkerLost, WorkerTimeout
+from pie_h2 import pool
+from pie_h2.pool import Worker, WorkerLost, WorkerTimeout
 
 LONG = 60
 
@@ -23,7 +23,7 @@ def process():
 
 
 def test_the_process_is_kept_for_a_while_and_then_replaced(process, monkeypatch):
-    monkeypatch.setattr(worker, "CALLS_PER_PROCESS", 2)
+    monkeypatch.setattr(pool, "CALLS_PER_PROCESS", 2)
     first, second, third = (process.call(os.getpid, timeout=LONG) for _ in range(3))
     assert os.getpid() != first == second != third
     assert not psutil.pid_exists(first)
@@ -61,7 +61,7 @@ def test_a_lost_call_says_why_and_the_next_one_works(process, call, timeout, err
 
 def test_a_busy_worker_does_not_outlive_a_killed_parent():
     script = (
-        "import os, time; from pie_h2.batch.worker import Worker; w = Worker();"
+        "import os, time; from pie_h2.pool import Worker; w = Worker();"
         "print(w.call(os.getpid, timeout=60), flush=True); w.call(time.sleep, 600, timeout=600)"
     )
     with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as parent:
@@ -71,13 +71,25 @@ def test_a_busy_worker_does_not_outlive_a_killed_parent():
     assert not alive or child.status() == psutil.STATUS_ZOMBIE
 
 
+def test_progress_is_relayed_and_a_process_that_died_while_idle_costs_nothing():
+    lines = []
+    with closing(Worker(progress=lines.append)) as process:
+        child = psutil.Process(process.call(os.getpid))
+        child.kill()
+        while child.is_running():
+            time.sleep(0.01)
+        time.sleep(0.3)
+        process.call(pool.tell, "half way")
+    assert lines == ["half way"]
+
+
 def test_only_a_few_jobs_are_in_flight():
     from concurrent.futures import ThreadPoolExecutor
 
     taken = []
     jobs = (taken.append(number) or number for number in range(50))
-    with ThreadPoolExecutor(2) as pool:
-        done = schedule.completed(jobs, lambda number: pool.submit(pow, number, 2), lambda: 3)
+    with ThreadPoolExecutor(2) as threads:
+        done = pool.completed(jobs, lambda number: threads.submit(pow, number, 2), lambda: 3)
         seen = [(job, future.result(), len(taken) - index) for index, (job, future) in enumerate(done)]
     assert sorted(entry[:2] for entry in seen) == [(number, number**2) for number in range(50)]
     assert max(entry[2] for entry in seen) == 3
