@@ -37,5 +37,6 @@ def command(example: str, output: str | None, force: bool) -> None:
         raise InputError(
             "this file already exists", "Choose another with -o, or replace it with --force.", output
         )
-    files.write_bytes(output, known[name].read_bytes())
+    # The true values, which end the file, would fail the copy as soon as it is edited.
+    files.write_bytes(output, known[name].read_bytes().partition(b"\nexpect:")[0].rstrip() + b"\n")
     common.terminal().finish({"name": name, "output": output}, f"Wrote {output}")

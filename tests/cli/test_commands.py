@@ -186,13 +186,14 @@ def test_every_example_is_listed_and_can_be_copied(cli):
     for example in examples:
         copy = cli("init", example["name"], "--json").json["output"]
         assert example["description"]
-        assert Path(copy).read_bytes() == gallery()[example["name"]].read_bytes()
+        head, _, rest = gallery()[example["name"]].read_bytes().partition(Path(copy).read_bytes())
+        assert not head and (not rest or rest.startswith(b"\nexpect:"))
 
 
 def test_init_spares_a_file_and_suggests_a_name(cli):
     file = Path(written("mine", "beam.yaml"))
     assert (cli("init", "beam").code, file.read_text()) == (2, "mine")
-    assert (cli("init", "beam", "--force").code, file.read_bytes()) == (0, gallery()["beam"].read_bytes())
+    assert cli("init", "beam", "--force").code == 0 and "name: beam" in file.read_text()
     assert "Did you mean beam?" in cli("init", "baem").err
 
 

@@ -1,7 +1,5 @@
 """The gallery against reference values that come from a model of its own."""
 
-import re
-
 import numpy as np
 import pytest
 import yaml
@@ -35,12 +33,11 @@ def test_each_file_is_described_and_its_text_gives_it_again(name):
 
 
 @pytest.mark.parametrize("name", FILES)
-def test_expectations_are_true_but_bind_no_user(name):
-    text = FILES[name].read_text(encoding="utf-8")
-    assert not parse(text, name).expect
-    head, start, rest = text.partition("# expect:")
-    problem = parse(head + re.sub("(?m)^# ", "", start + rest), name)
-    assert bool(problem.expect) == bool(start)
+def test_expectations_are_true_but_bind_no_user(name, cli):
+    problem, copy = load(FILES[name]), load(cli("init", name, "--json").json["output"])
+    assert not copy.expect and copy.options == problem.options
+    assert_same(copy, problem)
+    assert problem.expect or problem.name not in REFERENCE
     for part, wanted in problem.expect.items():
         if "gamma" in wanted:
             assert wanted["gamma"] == REFERENCE[problem.name]["h2" if part == "norm" else part]
