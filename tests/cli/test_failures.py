@@ -47,7 +47,7 @@ def test_bad_usage(arguments, cause, cli, tmp_path):
 
 
 def test_the_output_never_replaces_the_problem(cli, tmp_path):
-    cli("init", "-o", "reaction-diffusion.h5")
+    (tmp_path / "reaction-diffusion.h5").write_bytes(EXAMPLE.read_bytes())
     assert "overwrite the input" in cli("synth", "reaction-diffusion.h5").err
     assert (tmp_path / "reaction-diffusion.h5").read_bytes() == EXAMPLE.read_bytes()
 
