@@ -54,7 +54,7 @@ def test_the_output_never_replaces_the_problem(cli, tmp_path):
 
 @pytest.mark.parametrize("arguments", [("synth", "-o"), ("batch", "--csv"), ("batch", "--junit")])
 def test_an_option_that_swallows_another_problem_file_spares_it(arguments, cli, tmp_path):
-    cli("init", "-o", "other.yaml")
+    (tmp_path / "other.yaml").write_bytes(EXAMPLE.read_bytes())
     assert "overwrite a problem file" in cli(*arguments, "other.yaml", EXAMPLE).err
     assert (tmp_path / "other.yaml").read_bytes() == EXAMPLE.read_bytes()
 
