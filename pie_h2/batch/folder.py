@@ -120,6 +120,9 @@ def read_record(path: Path) -> Record | None:
 def _is_part(part: Any) -> bool:
     if not isinstance(part, dict) or part.get("status") not in regression.STATUSES:
         return False
+    caveats = part.get("caveats", [])
+    if not (isinstance(caveats, list) and all(isinstance(caveat, str) for caveat in caveats)):
+        return False
     return all(isinstance(part.get(name), int | float | None) for name in regression.FIGURES)
 
 

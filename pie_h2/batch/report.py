@@ -79,6 +79,7 @@ class Summary:
         best = [
             {"name": row.name, "file": row.file, "part": series.part, "point": row.point}
             | {series.figure: series.value(row), "output": row.output}
+            | {"caveats": row.parts[series.part].get("caveats", [])}
             for series in self.series()
             if (row := series.best)
         ]
@@ -97,12 +98,19 @@ class Summary:
         filled = {(part, c) for row in self.rows for part, found in row.parts.items() for c in found}
         columns = [(part, c) for part in regression.PARTS for c in PART_COLUMNS if (part, c) in filled]
         fixed = ["name", "file", "status", *(f"{part}_{column}" for part, column in columns)]
-        fixed += ["seconds", "skipped", "exit_code", "output", "message"]
+        fixed += ["seconds", "skipped", "exit_code", "output", "message", "caveats"]
         yield [*fixed[:2], *(f"{name} (parameter)" if name in fixed else name for name in names), *fixed[2:]]
         for row in self.rows:
             figures = [row.parts.get(part, {}).get(column) for part, column in columns]
             message = "; ".join(filter(None, (row.error, *row.complaints, row.note)))
-            ending = [round(row.seconds, 3), row.skipped, row.exit_code, row.output, message]
+            ending = [
+                round(row.seconds, 3),
+                row.skipped,
+                row.exit_code,
+                row.output,
+                message,
+                " ".join(row.caveats),
+            ]
             yield [row.name, row.file, *map(row.point.get, names), row.status, *figures, *ending]
 
     def cases(self) -> list[junit.Case]:
@@ -128,4 +136,4 @@ def _missing(entry: Entry) -> str:
 def _flattened(row: Row) -> dict[str, Any]:
     fields = asdict(row)
     parts = fields.pop("parts")
-    return fields | {"error": row.error or None} | parts
+    return fields | {"caveats": row.caveats, "error": row.error or None} | parts

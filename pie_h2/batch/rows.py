@@ -39,6 +39,11 @@ class Row:
         return sweep.titled(self.name, self.point)
 
     @property
+    def caveats(self) -> list[str]:
+        """Those of all its parts."""
+        return list(dict.fromkeys(c for found in self.parts.values() for c in found.get("caveats", ())))
+
+    @property
     def complaints(self) -> list[str]:
         """Why the row does not pass, one line for each reason."""
         if self.exit_code != Exit.NO_CERTIFICATE:

@@ -80,6 +80,7 @@ def _text(summary: Summary, report: Mapping[str, Any], folder: str) -> str:
     best = [
         f"Best {display.label(series.part)} of {row.name}: {sweep.label(row.point)}, "
         f"{display.label(series.figure)} {_FIGURES[series.figure](series.value(row))}"
+        + "".join(f", {caveat}" for caveat in row.parts[series.part].get("caveats", ()))
         for series in summary.series()
         if (row := series.best)
     ]
@@ -101,7 +102,8 @@ def _table(summary: Summary) -> str:
 
     best = {(id(series.best), series.part) for series in summary.series()}
     files = Counter(name for name, _ in {(row.name, row.file) for row in summary.rows})
-    lines = [["problem", "point", "part", "status", *map(display.label, _FIGURES), "seconds", "remark"]]
+    figures = map(display.label, _FIGURES)
+    lines = [["problem", "point", "part", "status", "caveats", *figures, "seconds", "remark"]]
     for row in summary.rows:
         who = [row.name if files[row.name] == 1 and row.parts else row.file, sweep.label(row.point)]
         for index, (part, found) in enumerate(row.parts.items() or [("-", {"status": row.status})]):
@@ -112,7 +114,7 @@ def _table(summary: Summary) -> str:
             }
             cells = [show(found.get(name)) for name, show in _FIGURES.items()]
             cells += ["" if index else _time(row), ", ".join(text for text in remarks if remarks[text])]
-            lines.append([*who, display.label(part), found["status"], *cells])
+            lines.append([*who, display.label(part), found["status"], display.caveats(found), *cells])
     columns = [column for column in zip(*lines, strict=True) if set(column[1:]) - {"-", ""}]
     header, *body = zip(*columns, strict=True)
     return table(header, body)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 from pie_h2.cli.terminal import table
 from pie_h2.reports import regression, summary
@@ -16,8 +17,18 @@ def _gap(bound: Report) -> str:
     return rounded_up(100 * (bound["gamma"] / bound["lower"] - 1), 2) + "%"
 
 
+def caveats(part: Mapping[str, Any]) -> str:
+    return ", ".join(part.get("caveats", ())) or "-"
+
+
+def rate_label(part: Report) -> str:
+    """A decay rate is that of the L2 norm unless its name says otherwise."""
+    return "decay rate in a weak norm" if "weak-norm" in part.get("caveats", ()) else "decay rate"
+
+
 _ROWS: dict[str, Callable[[Report], str]] = {
     "status": lambda bound: bound["status"],
+    "caveats": caveats,
     "gamma (upper bound)": lambda bound: rounded_up(bound["gamma"]),
     "achieved": lambda bound: rounded(bound["achieved"]),
     "lower bound": lambda bound: rounded_down(bound["lower"]),

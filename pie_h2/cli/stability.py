@@ -47,13 +47,15 @@ def command(file: str, margin: Margin | None, overrides: dict[str, str], **flags
     with common.terminal().progress() as progress:
         outcome = api.stability(problem, margin=margin, progress=progress, **flags)
     toward_stable = summary.rounded_up if margin and margin[1] > margin[2] else summary.rounded_down
+    report = summary.stability_report(problem, outcome)
     rows = {
         "status": outcome.status,
-        "decay rate": summary.rounded_down(outcome.decay_rate),
+        "caveats": display.caveats(report["stability"]),
+        display.rate_label(report["stability"]): summary.rounded_down(outcome.decay_rate),
         f"margin in {outcome.parameter}": toward_stable(outcome.margin),
         "degree": summary.rounded(outcome.degree),
         "solver": outcome.solver or "-",
         "seconds": f"{outcome.seconds:.1f}",
     }
     text = display.paragraphs(problem.name, table((), [row for row in rows.items() if row[1] != "-"]))
-    verdicts.conclude(problem, summary.stability_report(problem, outcome), text)
+    verdicts.conclude(problem, report, text)

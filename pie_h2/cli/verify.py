@@ -25,6 +25,8 @@ def command(path: str) -> None:
     Rebuilds each inequality from the stored problem and the stored gain. Exit 1 if anything is wrong or was
     changed, 3 if nothing is wrong but some part has no certificate.
     """
+    from pie_h2.theory.caveats import MEANINGS
+
     audit = api.verify(path)
     code = Exit.OK if audit.verified else Exit.NO_CERTIFICATE if audit.sound else Exit.CHECK_FAILED
     report: summary.Report = summary.report(audit.problem) if audit.problem else {"name": None}
@@ -33,8 +35,10 @@ def command(path: str) -> None:
     for part, faults in audit.faults.items():
         bound = None if faults else audit.parts[part]
         claims = {name: getattr(bound, name, None) for name in ("status", "gamma", "lower")}
+        claims["caveats"] = caveats = audit.parts[part].caveats if part in audit.parts else ()
         report[part] = {"verified": claims["status"] == "certified", **claims, "faults": faults}
         lines.append(f"{display.label(part)}: {_verdict(bound, faults)}")
+        lines += [f"  caveat {caveat}: {MEANINGS[caveat]}" for caveat in caveats if bound]
     text = display.paragraphs("\n".join(lines), report.get("approximation_note"))
     common.terminal().finish(report, text, code)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from pie_h2.design import diagnosis
+from pie_h2.design import diagnosis, wording
 from pie_h2.design.degrees import Ladder, require_fits
 from pie_h2.design.prover import Prover
 from pie_h2.design.search import Search
@@ -39,6 +39,6 @@ def norm(problem: Problem, settings: Settings, progress: Progress | None = None)
             diagnosis.require_no_feedthrough(problem)
         optimum, report = trial.achieved.value, labelled(progress, "norm")
         search = Search(settings, prover, lambda degree: iter([trial]), optimum, report)
-        return search.run(Ladder(problem.gpde.layout, settings, prover.deadline))
+        return wording.qualified(problem, search.run(Ladder(problem.gpde.layout, settings, prover.deadline)))
     except NoCertificate as fault:
         return Bound("failed", seconds=prover.seconds, message=str(fault), norm=settings.norm)

@@ -15,6 +15,7 @@ from pie_h2.plant.coupling import exchanges, local_groups
 from pie_h2.plant.gpde import GPDE
 from pie_h2.plant.scaling import Scaling
 from pie_h2.settings import Settings
+from pie_h2.theory.caveats import is_weak
 from pie_h2.theory.claim import Claim, Theorem, scaled_system
 
 WASTE = 0.2
@@ -57,13 +58,18 @@ class Prover:
         units: Scaling,
         transposed: bool,
         degree: int,
+        weak: bool | None = None,
     ) -> Claim:
-        """The claim at this degree. Calls with one ``role`` are about plants of the same structure."""
+        """The claim at this degree. Calls with one ``role`` are about plants of the same structure.
+
+        For a theorem that begins with P > 0, ``weak`` says whether P is to be weaker than L2, or is not.
+        """
         system = scaled_system(plant, units, transposed)
         forms = every = _forms(system)
         if known := self._worked.get((role, transposed)):
             forms = [known, *(form for form in every if form[:2] > known[:2])]
-        waiting, fault = list(forms), NoCertificate()
+        waiting = [form for form in forms if any(form.depths) or not weak]
+        fault: NoCertificate = NoInterior()
         while waiting and time.monotonic() <= self.deadline:
             form = waiting.pop(0)
             program = theorem(system, degrees.basis(degree, form.depths, form.extra))
@@ -73,6 +79,8 @@ class Prover:
                     if not any(form.depths):
                         raise NoInterior  # Such a weight needs the level below it.
                     waiting += [form._replace(faces=coarser)] if form.depths == every[-1].depths else []
+                if weak is not None and weak != is_weak(found[0]):
+                    continue
                 proof = prove(program, sdp, found, self.solver, self.waste, self.deadline)
             except NoCertificate as error:
                 fault = error

@@ -16,6 +16,7 @@ from pie_h2.errors import NoCertificate
 from pie_h2.lpi.cone import NoInterior
 from pie_h2.settings import Settings
 from pie_h2.spectral.norms import UNSETTLED
+from pie_h2.theory import caveats
 from pie_h2.theory.claim import Certificate, Claim
 from pie_h2.theory.lower import Stage, lower_square
 from pie_h2.theory.outcome import Bound, Progress, Step, numerical_trouble
@@ -99,7 +100,7 @@ class Search:
         for trial in self.proposals(degree):
             self._judge(trial)
             try:
-                found = trial.certify(self.prover, degree, self._forms(trial))
+                found = trial.certify(self.prover, degree, self._forms(trial), self._norms())
             except NoCertificate as fault:
                 faults.append(fault)
                 if self.best and not isinstance(fault, NoInterior):
@@ -114,6 +115,10 @@ class Search:
         if self.settings.form and trial.source is None:
             return [self.settings.form == "controllability"]
         return [self.best.claim.transposed] if self.best else trial.forms()
+
+    def _norms(self) -> list[bool]:
+        """Whether V may be weaker than L2, in the order to try."""
+        return [caveats.is_weak(self.best.claim.proof.faces[0])] if self.best else [False, True]
 
     def _raise_lower(self, degree: int) -> None:
         trial = self.best.trial if self.best else self.uncertified
@@ -195,7 +200,7 @@ class Search:
             return replace(bound, status="estimated", message=wording.ESTIMATED.format(fault))
         claim, gamma = self.best.claim, self.best.gamma
         achieved = min(bound.achieved or 0.0, gamma)  # The model's own error may exceed the bracket.
-        notes = wording.stability_notes(claim.proof.faces)
+        notes = []
         if (reference := self.lower or self.optimum) and (gap := self._gap(reference)) > self.settings.tol:
             name = "lower" if self.lower else "the spectral model's optimum"
             notes.append(f"gamma is {gap:.2%} above {name}, more than the tolerance: {end}")
@@ -209,5 +214,6 @@ class Search:
             degree=self.best.degree,
             form="controllability" if claim.transposed else "observability",
             message="; ".join(notes),
+            caveats=caveats.of_faces(claim.proof.faces),
             certificate={**claim.arrays("upper"), **self.lower_certificate},
         )

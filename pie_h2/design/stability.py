@@ -7,13 +7,16 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from pie_h2.design import diagnosis
 from pie_h2.design.degrees import Ladder, require_fits
 from pie_h2.design.margin import first_loss, size
 from pie_h2.design.prover import Prover
 from pie_h2.design.search import PATIENCE
-from pie_h2.design.wording import stability_notes
+from pie_h2.design.wording import qualified
 from pie_h2.errors import InputError, NoCertificate, PieH2Error
+from pie_h2.lpi.cone import NoInterior
 from pie_h2.plant.gpde import GPDE
 from pie_h2.plant.loops import channel
 from pie_h2.plant.normal import normal
@@ -22,6 +25,7 @@ from pie_h2.plant.scaling import balance
 from pie_h2.problem.model import Problem
 from pie_h2.problem.reader import parse
 from pie_h2.settings import Settings
+from pie_h2.theory import caveats
 from pie_h2.theory.claim import Claim
 from pie_h2.theory.outcome import Progress, Stability, labelled
 from pie_h2.theory.theorems import decay
@@ -46,13 +50,21 @@ def stability(
     require_fits(problem.gpde.layout, settings)
     report = labelled(progress, "stability")
     if margin is None:
-        return _run(partial(_decay_rate, problem, settings, report), settings)
+        return qualified(problem, _run(partial(_decay_rate, problem, settings, report), settings))
     found = _run(partial(_margin, problem, settings, report, *margin), settings)
     if found.status != "certified":
         return replace(found, parameter=margin[0])
     given = _run(partial(_decay_rate, problem, settings, report), settings)
     message = found.message + (f"; as the file stands, {given.message}" if given.message else "")
-    return replace(found, decay_rate=given.decay_rate, seconds=found.seconds + given.seconds, message=message)
+    both = replace(
+        found,
+        decay_rate=given.decay_rate,
+        seconds=found.seconds + given.seconds,
+        message=message,
+        caveats=caveats.joined(found.caveats, given.caveats),
+        certificate={**found.certificate, **given.certificate},
+    )
+    return qualified(problem, both)
 
 
 def _run(search: Callable[[Prover], Stability], settings: Settings) -> Stability:
@@ -72,12 +84,19 @@ def _decay_rate(problem: Problem, settings: Settings, report: Progress, prover: 
     index, degree, claim = _furthest(
         lambda rate: (plant, rate), rates, "rate", plant, settings, report, prover
     )
-    notes = stability_notes(claim.proof.faces, has_rate=rates[index] > 0)
+    notes = []
     if index > 1 and len(eigenvalues):
         notes.append(f"the slowest mode of the spectral model decays at the rate {limit:.6g}")
     if not len(eigenvalues):
         notes.append("no eigenvalue of the spectral model has converged, so the true rate may be much higher")
-    return Stability("certified", decay_rate=rates[index] or None, degree=degree, message="; ".join(notes))
+    return Stability(
+        "certified",
+        decay_rate=rates[index] or None,
+        degree=degree,
+        message="; ".join(notes),
+        caveats=caveats.of_faces(claim.proof.faces, rates[index]),
+        certificate=claim.arrays("decay"),
+    )
 
 
 def _margin(
@@ -92,11 +111,11 @@ def _margin(
     def at(value: float) -> Problem:
         return parse(problem.text, problem.name, problem.file, {name: float(value)})
 
-    def growth(value: float) -> float:
+    def spectrum(value: float) -> np.ndarray | None:
         try:
-            return float(diagnosis.require_stable(_autonomous(at(value))).real.max(initial=-1e300))
+            return diagnosis.require_stable(_autonomous(at(value)))
         except PieH2Error:  # Some values, such as a diffusivity of 0, make no problem at all.
-            return 0.0
+            return None
 
     if not (math.isfinite(stable) and math.isfinite(unstable)) or stable == unstable:
         raise InputError("the ends of --margin must be two finite numbers", f"Write {name}=STABLE:UNSTABLE.")
@@ -104,7 +123,7 @@ def _margin(
         diagnosis.require_stable(_autonomous(at(stable)))
     except NoCertificate as cause:
         raise NoCertificate(f"at {name} = {stable:g}, the end that should be stable, {cause}") from None
-    loss = first_loss(growth, stable, unstable, FIRST_RETREAT * settings.tol / 10)
+    loss = first_loss(spectrum, stable, unstable, FIRST_RETREAT * settings.tol / 10)
     good = loss[0] if loss else unstable
     step = math.copysign(size(good, stable, unstable), unstable - stable)
     values = [good - share * step for share in _retreats(settings, abs((good - stable) / step))]
@@ -114,11 +133,16 @@ def _margin(
         lambda v: (_autonomous(at(v)), 0.0), values, name, plant, settings, report, prover
     )
     where = f"first loses stability near {sum(loss) / 2:.6g}" if loss else f"stays stable up to {unstable:g}"
-    notes = [
-        f"the certificate is for this value of {name}; sampled from {stable:g} on, the spectral model {where}"
-    ]
-    message = "; ".join(notes + stability_notes(claim.proof.faces))
-    return Stability("certified", margin=values[index], parameter=name, degree=degree, message=message)
+    message = f"the certificate is for this value of {name}; sampled from {stable:g} on, the spectral model "
+    return Stability(
+        "certified",
+        margin=values[index],
+        parameter=name,
+        degree=degree,
+        message=message + where,
+        caveats=caveats.of_margin(at(values[index]), claim.proof.faces),
+        certificate=claim.arrays("margin"),
+    )
 
 
 def _furthest(
@@ -130,28 +154,33 @@ def _furthest(
     report: Progress,
     prover: Prover,
 ) -> tuple[int, int, Claim]:
-    """The first of the values, boldest first, that can be certified: its index, the degree and the claim."""
+    """The first of the values, boldest first, that can be certified: its index, the degree and the claim.
+
+    A weaker norm is taken only if no value has a certificate in L2.
+    """
     best: tuple[int, int, Claim] | None = None
-    idle, last = 0, NoCertificate("the time limit ran out")
-    for degree in Ladder(typical.layout, settings, prover.deadline):
-        before, low, high = best, 0, best[0] if best else len(values)
-        while low < high:
-            index = low if low == 0 else (low + high) // 2
-            plant, rate = case(values[index])
-            units = balance(plant)
-            try:
-                theorem = partial(decay, rate=rate / units.rate)
-                claim = prover.prove("decay", theorem, plant, units, False, degree)
-                best, high = (index, degree, claim), index
-            except NoCertificate as fault:
-                low, last = index + 1, fault
-        report(f"degree {degree}: " + (f"{label} near {values[best[0]]:.6g}" if best else str(last)))
-        idle = idle + 1 if best is before else 0
-        if (best and best[0] <= 1) or idle >= PATIENCE:
-            break
-    if best is None:
-        raise NoCertificate(f"no converged mode of the spectral model grows, but {last}")
-    return best
+    last = NoCertificate("the time limit ran out")
+    for weak in (False, True):
+        idle = 0
+        for degree in Ladder(typical.layout, settings, prover.deadline):
+            before, low, high = best, 0, best[0] if best else len(values)
+            while low < high:
+                index = low if low == 0 else (low + high) // 2
+                plant, rate = case(values[index])
+                units = balance(plant)
+                try:
+                    theorem = partial(decay, rate=rate / units.rate)
+                    claim = prover.prove("decay", theorem, plant, units, False, degree, weak)
+                    best, high = (index, degree, claim), index
+                except NoCertificate as fault:
+                    low, last = index + 1, last if weak and isinstance(fault, NoInterior) else fault
+            report(f"degree {degree}: " + (f"{label} near {values[best[0]]:.6g}" if best else str(last)))
+            idle = idle + 1 if best is before else 0
+            if (best and best[0] <= 1) or idle >= PATIENCE:
+                break
+        if best:
+            return best
+    raise NoCertificate(f"no converged mode of the spectral model grows, but {last}")
 
 
 def _autonomous(problem: Problem) -> GPDE:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from pie_h2 import pool
-from pie_h2.design import diagnosis
+from pie_h2.design import diagnosis, wording
 from pie_h2.design.analysis import require_channel
 from pie_h2.design.degrees import CHEAP, Ladder, require_fits, variables
 from pie_h2.design.gains.optimal import OptimalGain
@@ -82,7 +82,8 @@ def design(problem: Problem, part: str, settings: Settings, progress: Progress |
     """One design. If it fails, the result says why."""
     prover = Prover(settings)
     try:
-        return _search(problem, part, settings, prover, labelled(progress, part.replace("_", " ")))
+        found = _search(problem, part, settings, prover, labelled(progress, part.replace("_", " ")))
+        return wording.qualified(problem, found)
     except NoCertificate as fault:
         return Bound("failed", seconds=prover.seconds, message=str(fault), norm=settings.norm)
 

@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 from pie_h2.design.prover import Prover
 from pie_h2.design.units import response_units
 from pie_h2.errors import NoCertificate
+from pie_h2.lpi.cone import NoInterior
 from pie_h2.plant.dual import dual
 from pie_h2.spectral.norms import Estimate, estimate
 from pie_h2.theory.claim import Claim
@@ -42,14 +44,16 @@ class TrialLoop:
         first = bool(not rough_dual and (estimator or at_boundary(self.loop.system).any()))
         return [first, not first]
 
-    def certify(self, prover: Prover, degree: int, forms: list[bool]) -> UpperBound:
+    def certify(self, prover: Prover, degree: int, forms: list[bool], weak: list[bool]) -> UpperBound:
         if self.achieved.value == math.inf:
             raise NoCertificate("no gain that was found makes the loop stable")
         faults = []
-        for transposed in forms:
+        for weakly, transposed in product(weak, forms):
             units = response_units(self.loop.system, self.norm, transposed)
             try:
-                claim = prover.prove("upper", UPPER[self.norm], self.loop.system, units, transposed, degree)
+                claim = prover.prove(
+                    "upper", UPPER[self.norm], self.loop.system, units, transposed, degree, weakly
+                )
             except NoCertificate as fault:
                 faults.append(fault)
                 continue
@@ -57,7 +61,7 @@ class TrialLoop:
             if self.achieved.value > gamma * (1 + self.achieved.error):
                 raise NoCertificate("the spectral model contradicts the bound, so the bound is withheld")
             return UpperBound(self, claim, gamma, degree)
-        raise faults[0]
+        raise min(faults, key=lambda fault: isinstance(fault, NoInterior))
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,10 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from dataclasses import replace
+from typing import TypeVar
 
-from pie_h2.lpi.cone import Face
-from pie_h2.theory.outcome import Step
+from pie_h2.problem.model import Problem
+from pie_h2.theory import caveats
+from pie_h2.theory.outcome import Bound, Stability, Step
+
+_Outcome = TypeVar("_Outcome", Bound, Stability)
+
+TOLD_ELSEWHERE = ("sampled-margin", "approximated-data", "regularised")
+"""These caveats come with notes of their own, which have figures."""
 
 ESTIMATED = "{}. The figure is the spectral model's alone"
 
@@ -24,12 +31,10 @@ def step(reached: Step, fault: str) -> str:
     return f"degree {reached.degree}: {upper}{lower}"
 
 
-def stability_notes(faces: Sequence[Face], has_rate: bool = False) -> list[str]:
-    """Notes on the faces of P and of the dissipation; none if they give exponential decay in L2."""
-    storage, dissipation = faces
-    notes = []
-    if any(base < 0 for base in storage.bases):
-        notes.append("stability is proved in a norm weaker than L2")
-    if not has_rate and any(lost < kept for lost, kept in zip(dissipation.bases, storage.tops, strict=True)):
-        notes.append("stability is proved with no decay rate: short waves may be barely damped")
-    return notes
+def qualified(problem: Problem, outcome: _Outcome) -> _Outcome:
+    """The outcome with the problem's caveats beside its own, and a message that explains them."""
+    if outcome.status == "failed":
+        return outcome
+    found = caveats.joined(outcome.caveats, caveats.of_problem(problem))
+    notes: list[str] = [caveats.MEANINGS[caveat] for caveat in found if caveat not in TOLD_ELSEWHERE]
+    return replace(outcome, caveats=found, message="; ".join(filter(None, [*notes, outcome.message])))

@@ -141,7 +141,7 @@ def recheck(build: Callable[[Basis], Program], arrays: Mapping[str, Array], stat
     if memory(order * (order + 1) // 2, [order] * 2) > MAX_MEMORY:
         raise ValueError("the basis is too large")
     program = build(Basis(kernel, multiplier, tuple(depths)))
-    faces = tuple(_face(arrays, index, state.functions) for index in range(len(program.slacks)))
+    faces = tuple(stored_face(arrays, index, state.functions) for index in range(len(program.slacks)))
     sdp, variables = program.compile(faces)[0], arrays["variables"]
     proof = Proof(program, faces, variables, check.proved_cost(sdp, variables), check.grams(sdp, variables))
     for index, (block, rebuilt) in enumerate(zip(sdp.blocks, proof.grams, strict=True)):
@@ -157,7 +157,7 @@ def _integers(array: Array) -> list[int]:
     return [int(value) for value in array]
 
 
-def _face(arrays: Mapping[str, Array], index: int, states: int) -> Face:
+def stored_face(arrays: Mapping[str, Array], index: int, states: int) -> Face:
     numbers = _integers(arrays[f"face/{index}"])
     tops, zeros, unbounded = numbers[:states], numbers[states : 3 * states], numbers[3 * states :]
     if not all(0 <= order <= MAX_ZERO for order in zeros):

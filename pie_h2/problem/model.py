@@ -37,6 +37,8 @@ class Problem(Plant):
     simulation: Mapping[str, Any] = field(default_factory=dict)
     rewriting: tuple[str, ...] = ()
     """How equations of second order in time became a first-order system, one line for each step."""
+    drifting: tuple[str, ...] = ()
+    """Rigid displacements that nothing fixes and nothing depends on. The plant leaves them out."""
     approximation_error: float = 0.0
     """Largest relative error of the polynomials that stand for non-polynomial data."""
     origins: tuple[Origin, ...] = ()

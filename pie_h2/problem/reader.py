@@ -78,6 +78,7 @@ def _problem(content: ProblemFile, source: Document, name: str, file: str | None
         expect=_given(content.expect),
         simulation=_simulation(content),
         rewriting=system.rewriting,
+        drifting=system.drifting,
         approximation_error=error,
         origins=tuple(_origins(system)),
     )

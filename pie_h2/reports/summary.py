@@ -6,7 +6,7 @@ import json
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import asdict, fields
+from dataclasses import fields
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from typing import TYPE_CHECKING, Any
 
@@ -49,26 +49,29 @@ def _text(value: float | None, digits: int, rounding: str) -> str:
     return f"{float(Context(digits, rounding).plus(Decimal(repr(float(value))))):.{digits}g}"
 
 
-def bound_report(bound: Bound) -> Report:
+def part_report(outcome: Bound | Stability) -> Report:
     """The fields of one result."""
-    shown = {field.name: getattr(bound, field.name) for field in fields(bound) if field.repr}
-    return plain(shown | {"history": [step._asdict() for step in bound.history]})
+    shown = {"status": outcome.status, "caveats": outcome.caveats}
+    shown |= {field.name: getattr(outcome, field.name) for field in fields(outcome) if field.repr}
+    if history := getattr(outcome, "history", None):
+        return plain(shown | {"history": [step._asdict() for step in history]})
+    return plain(shown)
 
 
 def synthesis_report(result: Result, output: StrPath | None) -> Report:
     """What ``synth --json`` and ``show --json`` print. ``output`` is None if no file was written."""
-    parts = {part: bound_report(bound) for part, bound in result.parts.items()}
+    parts = {part: part_report(bound) for part, bound in result.parts.items()}
     return report(result.problem, output=None if output is None else os.fspath(output), **parts)
 
 
 def norm_report(problem: Problem, bound: Bound) -> Report:
     """What ``norm --json`` prints."""
-    return report(problem, norm=bound_report(bound))
+    return report(problem, norm=part_report(bound))
 
 
 def stability_report(problem: Problem, outcome: Stability) -> Report:
     """What ``stability --json`` prints."""
-    return report(problem, stability=asdict(outcome))
+    return report(problem, stability=part_report(outcome))
 
 
 def approximation_note(problem: Problem) -> str:

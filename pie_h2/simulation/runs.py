@@ -218,6 +218,7 @@ def _figures(run: Run) -> summary.Report:
         "w_norm": response.w_norm or None,
         "impulse_norm": run.impulse_norm,
         **{name: getattr(run.bound, name, None) for name in ("achieved", "gamma", "norm", "status")},
+        "caveats": run.bound.caveats if run.bound else (),
         "modes": response.modes if run.problem.segments else 0,
         "settled": run.settled,
     }

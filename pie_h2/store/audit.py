@@ -58,6 +58,8 @@ def audit(path: StrPath) -> Audit:
             stale = _different(hdf5.gain_datasets(problem, bound), datasets)
             faults[part] += [f"the gain does not agree with {', '.join(stale)}"] if stale else []
             faults[part] += _unproved(problem, part, bound)
+        if not _agree(list(bound.caveats), datasets.get("caveats", list(bound.caveats)), 0.0):
+            faults[part].append(f"its caveats should be: {', '.join(bound.caveats) or 'none'}")
     return Audit(problem, bounds, {part: (*lines, *shared) for part, lines in faults.items()})
 
 

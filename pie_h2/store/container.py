@@ -17,7 +17,7 @@ from pie_h2.errors import InputError
 from pie_h2.store import files
 
 FORMAT = "pie-h2"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 MAX_BYTES = 1 << 30
 """Far above any real result. A damaged header may claim any size."""

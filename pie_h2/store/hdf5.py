@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
@@ -16,10 +16,11 @@ from pie_h2.operators.legendre import Array
 from pie_h2.problem import reader
 from pie_h2.problem.model import Problem
 from pie_h2.settings import PARTS, Settings
-from pie_h2.store import container, gains, seals
+from pie_h2.store import container, gains, seals, verification
 from pie_h2.store.container import Tree
 from pie_h2.store.files import StrPath
 from pie_h2.store.record import Result
+from pie_h2.theory import caveats
 from pie_h2.theory.outcome import Bound, Step
 from pie_h2.version import __version__
 
@@ -106,6 +107,7 @@ def problem_datasets(problem: Problem) -> Tree:
 def part_datasets(problem: Problem, bound: Bound) -> Tree:
     """The datasets of one part, but for its seals."""
     tree = {name: _encoded(getattr(bound, name), kind) for name, kind in FIELDS.items()}
+    tree["caveats"] = list(bound.caveats)
     for name, kind in _STEP.items():
         column = [_encoded(getattr(step, name), kind) for step in bound.history]
         tree[f"history/{name}"] = np.array(column, dtype=kind)
@@ -128,7 +130,7 @@ def read_problem(tree: Tree) -> Problem:
 
 
 def read_bound(problem: Problem, part: str, tree: Tree) -> Bound:
-    """One part, from its datasets."""
+    """One part, from its datasets. Its caveats are derived anew."""
     fields = {name: _scalar(tree, name, kind) for name, kind in FIELDS.items()}
     if fields["status"] not in ("certified", "estimated", "failed"):
         raise Malformed(f"status cannot be {fields['status']!r}")
@@ -141,7 +143,16 @@ def read_bound(problem: Problem, part: str, tree: Tree) -> Bound:
     proof = {name: value for name, value in tree.items() if not name.startswith(seals.FOLDER)}
     certificate = {name: _numeric(proof, f"certificate/{name}") for name in _under(proof, "certificate/")}
     fields |= {"message": fields["message"] or "", "seconds": fields["seconds"] or 0.0}
-    return Bound(**fields, history=_history(tree), certificate=certificate)
+    bound = Bound(**fields, history=_history(tree), certificate=certificate)
+    return replace(
+        bound, caveats=caveats.joined(verification.caveats_of(problem, part, bound), _of_design(tree))
+    )
+
+
+def _of_design(tree: Tree) -> list[str]:
+    """The one caveat that is read from a file: it tells how a gain was found, which no certificate shows."""
+    stored = tree.get("caveats")
+    return ["regularised"] if isinstance(stored, list) and "regularised" in stored else []
 
 
 def _history(tree: Tree) -> tuple[Step, ...]:

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
 from pie_h2.errors import NoCertificate
-from pie_h2.plant.model import Plant
-from pie_h2.theory.claim import stored_claim
+from pie_h2.lpi.proof import stored_face
+from pie_h2.problem.model import Problem
+from pie_h2.theory import caveats
+from pie_h2.theory.claim import stored_claim, under
 from pie_h2.theory.loop import Loop
 from pie_h2.theory.lower import stored_square
 from pie_h2.theory.outcome import Bound
@@ -20,7 +23,22 @@ SAME_BOUND = 1e-7
 GAINS = {"controller": "K", "estimator": "L", "output_feedback": "KL", "norm": ""}
 
 
-def faults(plant: Plant, part: str, bound: Bound) -> list[str]:
+MISFIT = (ArithmeticError, LookupError, TypeError, ValueError)
+"""What arrays of the wrong names, shapes or values raise."""
+
+
+def caveats_of(problem: Problem, part: str, bound: Bound) -> caveats.Caveats:
+    """The caveats that follow from the problem and from the stored faces, which ``faults`` checks."""
+    if bound.status == "failed":
+        return ()
+    arrays, found = under(bound.certificate, "upper"), caveats.of_problem(problem)
+    states = len(problem.gpde.layout.orders) * max(len(GAINS[part]), 1)
+    with suppress(*MISFIT):
+        return caveats.joined(found, caveats.of_faces([stored_face(arrays, k, states) for k in (0, 1)]))
+    return found
+
+
+def faults(plant: Problem, part: str, bound: Bound) -> list[str]:
     """One line for each bound of the result that its certificate does not prove."""
     if bound.status == "certified" and bound.gamma is None:
         return ["it is marked certified but has no gamma"]
@@ -35,7 +53,7 @@ def faults(plant: Plant, part: str, bound: Bound) -> list[str]:
                 proved = _proved(Loop(plant, bound.K, bound.L), bound, name)
         except NoCertificate as error:
             found.append(f"the certificate of {name} fails: {error}")
-        except (ArithmeticError, LookupError, TypeError, ValueError):
+        except MISFIT:
             found.append(f"the certificate of {name} does not fit this problem and gain")
         else:
             on_safe_side = value >= proved if name == "gamma" else value <= proved
@@ -47,6 +65,8 @@ def faults(plant: Plant, part: str, bound: Bound) -> list[str]:
 def _proved(loop: Loop, bound: Bound, name: str) -> float:
     if name == "gamma":
         claim = stored_claim(lambda _: UPPER[bound.norm], loop.system, bound.certificate, "upper")
+        if untold := set(caveats.of_faces(claim.proof.faces)) - set(bound.caveats):
+            raise NoCertificate(f"it needs the caveat {min(untold)}")
         return loop.gamma(claim.cost(bound.norm), bound.norm, outward=0)
     if bound.norm != "h2":
         raise NoCertificate("only an H2 norm has a lower bound")

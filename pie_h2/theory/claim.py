@@ -47,6 +47,12 @@ def scaled_system(plant: GPDE, units: Scaling, transposed: bool) -> GPDE:
     return dual(scaled) if transposed else scaled
 
 
+def under(certificate: Certificate, path: str) -> Certificate:
+    """The arrays of one claim."""
+    inside = (name for name in certificate if name.startswith(f"{path}/"))
+    return {name.removeprefix(f"{path}/"): certificate[name] for name in inside}
+
+
 def stored_claim(
     theorem: Callable[[Scaling], Theorem],
     plant: GPDE,
@@ -55,7 +61,7 @@ def stored_claim(
     transposed: bool | None = None,
 ) -> Claim:
     """The claim from its stored arrays alone, checked. Either form will do unless one is given."""
-    arrays = {name.removeprefix(f"{path}/"): array for name, array in certificate.items()}
+    arrays = under(certificate, path)
     units = Scaling.unpack(arrays["units"], plant.layout)
     transposed = bool(arrays["dual"].item()) if transposed is None else transposed
     system, stated = scaled_system(plant, units, transposed), theorem(units)

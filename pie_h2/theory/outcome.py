@@ -11,6 +11,7 @@ from numpy.linalg import LinAlgError
 
 from pie_h2.errors import NoCertificate
 from pie_h2.plant.gain import Gain
+from pie_h2.theory.caveats import Caveats
 from pie_h2.theory.claim import Certificate
 
 Status = Literal["certified", "estimated", "failed"]
@@ -48,6 +49,7 @@ class Bound:
     K: Gain | None = field(default=None, repr=False)
     L: Gain | None = field(default=None, repr=False)
     certificate: Certificate = field(default_factory=dict, repr=False)
+    caveats: Caveats = ()
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,9 @@ class Stability:
     solver: str | None = None
     seconds: float = 0.0
     message: str = ""
+    caveats: Caveats = ()
+    certificate: Certificate = field(default_factory=dict, repr=False, compare=False)
+    """Under ``decay`` that of the problem as given, and under ``margin`` that of the margin."""
 
 
 @contextmanager

@@ -3,8 +3,7 @@
 import h5py
 import numpy as np
 import pytest
-
-from pie_h2.store import container, hdf5, seals
+from forging import reseal
 
 
 def put(name, change):
@@ -61,14 +60,6 @@ HARMLESS_CHANGES = {
     "last bit of proof": on_largest_proof(lambda array: np.nextafter(array, 0)),
     "comment in problem": put("problem", lambda text: text + "\n# tuned\n"),
 }
-
-
-def reseal(path):
-    tree = container.load(path)
-    with h5py.File(path, "r+") as file:
-        for part, datasets in hdf5.split(tree, path).items():
-            file[part].pop(seals.FOLDER, None)
-            file[part].update(seals.seal(tree["problem"], datasets))
 
 
 def test_a_fresh_result_is_verified(cli, result_file, first_example):

@@ -90,7 +90,7 @@ def test_layout(tmp_path):
     with h5py.File(stored("rod", tmp_path)[1]) as file:
         assert (file.attrs["format"], file.attrs["format_version"], file.attrs["solver"]) == (
             "pie-h2",
-            1,
+            2,
             "cvxopt",
         )
         assert file["problem"].asstr()[()] == TEXTS["rod"]
@@ -188,7 +188,7 @@ def edited(change):
         (lambda path: path.write_bytes(path.read_bytes()[:5000]), "damaged"),
         (zero_texts, "damaged"),
         (lambda path: h5py.File(path, "w").close(), "not a pie-h2 result"),
-        (edited(lambda file: file.attrs.create("format_version", 2)), "format_version is 2, newer"),
+        (edited(lambda file: file.attrs.create("format_version", 3)), "format_version is 3, newer"),
         (edited(lambda file: file.attrs.create("format_version", "one")), "no valid format_version"),
         (edited(lambda file: file.pop("problem")), "holds no problem"),
         (edited(lambda file: file.pop("controller/K_pde")), "controller/K_pde is missing"),

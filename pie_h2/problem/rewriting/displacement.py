@@ -72,7 +72,8 @@ def _without_idle(system: System, free: Mapping[str, Term]) -> System:
     ]
     ode = {name: row for name, row in system.ode.items() if name in used or name not in free}
     origins = {**system.origins, **{name: {point: ONE} for name, point in free.items() if name in used}}
-    return replace(system, ode=ode, origins=origins).noted(*steps)
+    drifting = tuple(name for name in free if name not in used)
+    return replace(system, ode=ode, origins=origins, drifting=drifting).noted(*steps)
 
 
 def _with_decay(system: System, invariants: list[Row], waves: Mapping[str, Wave]) -> System:

@@ -48,6 +48,7 @@ class System:
     conditions: tuple[Row, ...]
     fluxes: tuple[Flux, ...] = ()
     rewriting: tuple[str, ...] = ()
+    drifting: tuple[str, ...] = ()
     origins: Mapping[str, Form] = field(default_factory=dict)
     """Each state that the rewriting brought in, in terms of the user's."""
 
