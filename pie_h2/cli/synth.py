@@ -12,6 +12,9 @@ from pie_h2.cli import common, display, verdicts
 from pie_h2.reports import summary
 from pie_h2.store import files
 
+SIDE_BY_SIDE_BYTES = 2**30
+"""With less memory to spare, a second process costs more room than it saves time."""
+
 
 @click.command("synth")
 @click.argument("file", type=common.PATH)
@@ -30,8 +33,9 @@ def command(file: str, output: str | None, overrides: dict[str, str], **flags: A
     output = f"{files.safe_stem(problem.name)}.h5" if output is None else output
     if output != os.devnull:
         files.check_writable(output, file)
+    jobs = min(2, cores.usable()) if cores.spare_memory() > SIDE_BY_SIDE_BYTES else 1
     with common.terminal().progress() as progress:
-        result = api.synthesize(problem, progress=progress, jobs=min(2, cores.usable()), **flags)
+        result = api.synthesize(problem, progress=progress, jobs=jobs, **flags)
     if result.failed or output == os.devnull:
         output, closing = None, "No file was written."
     else:

@@ -5,10 +5,10 @@ from __future__ import annotations
 import time
 from collections.abc import Iterator
 
+from pie_h2 import cores
 from pie_h2.errors import InputError
 from pie_h2.lpi import sdp
 from pie_h2.lpi.program import Basis
-from pie_h2.lpi.sdp import MAX_MEMORY
 from pie_h2.plant.gpde import Layout
 from pie_h2.settings import Settings
 
@@ -53,10 +53,10 @@ def memory(layout: Layout, degree: int) -> int:
 def require_fits(layout: Layout, settings: Settings) -> None:
     """Refuse, before anything is built, a problem whose first SDP is too large."""
     degree = LADDER[0] if settings.degree is None else settings.degree
-    if (needed := memory(layout, degree)) > MAX_MEMORY:
+    if (needed := memory(layout, degree)) > (spare := max(cores.spare_memory(), 0)):
         raise InputError(
-            f"at degree {degree} the SDP would need about {needed / 2**30:.0f} GB, above the limit of "
-            f"{MAX_MEMORY // 2**30} GB",
+            f"at degree {degree} the SDP would need about {needed / 2**30:.2f} GB of memory, and "
+            f"{spare / 2**30:.2f} GB are left",
             "Lower --degree, or use fewer states, delays or pieces of the domain.",
         )
 
@@ -77,7 +77,7 @@ class Ladder:
         pace = 0.0
         for degree in self.degrees:
             work, start = variables(self.layout, degree) ** GROWTH, time.monotonic()
-            if memory(self.layout, degree) > MAX_MEMORY:
+            if memory(self.layout, degree) > cores.spare_memory():
                 self.end = "the next degree needs too much memory"
                 return
             if pace and start + pace * work > self.deadline:

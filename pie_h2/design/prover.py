@@ -40,7 +40,7 @@ class Prover:
     def __init__(self, settings: Settings) -> None:
         from pie_h2.lpi.solvers import choose
 
-        self.solver = choose(settings.solver)
+        self.option, self.solver = settings.solver, choose(settings.solver)
         self.start = time.monotonic()
         self.deadline = self.start + settings.time_limit
         self.waste = WASTE * settings.tol
@@ -81,7 +81,7 @@ class Prover:
                     waiting += [form._replace(faces=coarser)] if form.depths == every[-1].depths else []
                 if weak is not None and weak != is_weak(found[0]):
                     continue
-                proof = prove(program, sdp, found, self.solver, self.waste, self.deadline)
+                proof = prove(program, sdp, found, self.option, self.waste, self.deadline)
             except NoCertificate as error:
                 fault = error
                 continue

@@ -212,6 +212,7 @@ class Search:
             gamma=gamma,
             achieved=achieved if trial.achieved.change <= UNSETTLED else None,
             degree=self.best.degree,
+            solver=claim.proof.solver,
             form="controllability" if claim.transposed else "observability",
             message="; ".join(notes),
             caveats=caveats.of_faces(claim.proof.faces),

@@ -73,7 +73,7 @@ def _run(search: Callable[[Prover], Stability], settings: Settings) -> Stability
         result = search(prover)
     except NoCertificate as fault:
         result = Stability("failed", message=str(fault))
-    return replace(result, solver=prover.solver, seconds=prover.seconds)
+    return replace(result, solver=result.solver or prover.solver, seconds=prover.seconds)
 
 
 def _decay_rate(problem: Problem, settings: Settings, report: Progress, prover: Prover) -> Stability:
@@ -93,6 +93,7 @@ def _decay_rate(problem: Problem, settings: Settings, report: Progress, prover: 
         "certified",
         decay_rate=rates[index] or None,
         degree=degree,
+        solver=claim.proof.solver,
         message="; ".join(notes),
         caveats=caveats.of_faces(claim.proof.faces, rates[index]),
         certificate=claim.arrays("decay"),
@@ -139,6 +140,7 @@ def _margin(
         margin=values[index],
         parameter=name,
         degree=degree,
+        solver=claim.proof.solver,
         message=message + where,
         caveats=caveats.of_margin(at(values[index]), claim.proof.faces),
         certificate=claim.arrays("margin"),

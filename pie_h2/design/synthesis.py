@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import partial
 
 from pie_h2 import pool
@@ -56,11 +55,8 @@ def synthesize(
     problem: Problem, settings: Settings, progress: Progress | None = None, jobs: int = 1
 ) -> dict[str, Bound]:
     """Each design that is asked for. With two jobs, two designs that are not quick run side by side."""
-    from pie_h2.lpi.solvers import choose
-
     chosen = parts(problem, settings)
     require_fits(_loop_layout(problem, chosen[0]), settings)
-    settings = replace(settings, solver=choose(settings.solver))
     if jobs > 1 and len(chosen) > 1 and variables(problem.gpde.layout, settings.degree or 3) > CHEAP / 4:
         workers = [pool.Worker(progress=progress) for _ in chosen]
         found = dict(pool.run(partial(_apart, problem, settings), chosen, workers))

@@ -8,10 +8,9 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from pie_h2.errors import NoCertificate
 from pie_h2.lpi.cone import Face
 from pie_h2.lpi.expression import ONE, Expression, Inequality, Integers, Linear, Term, as_functions
-from pie_h2.lpi.sdp import MAX_MEMORY, SDP, Block, memory
+from pie_h2.lpi.sdp import BUILT, SDP, Block, memory, require_memory
 from pie_h2.lpi.signals import Signals
 from pie_h2.lpi.slack import Constraints, Slack
 from pie_h2.operators import legendre
@@ -126,8 +125,7 @@ class Program:
         sizes = [slack.sizes(face) for slack, face in zip(self.slacks, faces, strict=True)]
         local = sum(order * (order + 1) // 2 for _, *orders in sizes for order in orders)
         needed = memory(self.count + local, (order for orders in sizes for order in orders))
-        if needed > MAX_MEMORY:
-            raise NoCertificate(f"the SDP would need about {needed / 2**30:.0f} GB of memory")
+        require_memory(BUILT * needed)
         parts, width = [], self.count
         for slack, face in zip(self.slacks, faces, strict=True):
             if self._last.get(slack, (None,))[0] != (face, width):

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pie_h2.errors import NoCertificate
-from pie_h2.lpi import check
+from pie_h2.lpi import check, solvers
 from pie_h2.lpi.cone import Face
 from pie_h2.lpi.faces import MAX_ZERO
 from pie_h2.lpi.program import Basis, Program
-from pie_h2.lpi.sdp import LMI, MAX_MEMORY, SDP, memory, pack, unpack
+from pie_h2.lpi.sdp import BUILT, LMI, SDP, memory, pack, require_memory, unpack
 from pie_h2.operators.legendre import Array
 from pie_h2.operators.pi import PIOperator, Space
 from pie_h2.settings import MAX_DEGREE
@@ -50,6 +50,8 @@ class Proof:
     variables: Array
     cost: float
     grams: list[Array]
+    solver: str | None = None
+    """The one that found the point."""
 
     def value(self, name: str) -> PIOperator:
         return self.program.unknowns[name].value(self.variables)
@@ -72,27 +74,37 @@ class Proof:
 def prove(
     program: Program, sdp: SDP, faces: tuple[Face, ...], solver: str, waste: float, deadline: float
 ) -> Proof:
+    """The proof of the first solver that finds one, of those that the option ``solver`` stands for."""
+    *preferred, last = solvers.candidates(solver)
+    solvers.require_room(memory(len(sdp.cost), (block.size for block in sdp.blocks)))
+    for name in preferred:
+        with contextlib.suppress(NoCertificate):
+            return _prove(program, sdp, faces, name, waste, deadline)
+    return _prove(program, sdp, faces, last, waste, deadline)
+
+
+def _prove(
+    program: Program, sdp: SDP, faces: tuple[Face, ...], solver: str, waste: float, deadline: float
+) -> Proof:
     """Solve with each Gram matrix above a margin, project onto the equalities, and check.
 
     The cost should be near 1. The margin is lowered if it adds more than ``waste`` to the cost, and raised if
     the check fails.
     """
-    from pie_h2.lpi.solvers import solve
-
     lmi, directions = sdp.reduce()
 
     def checked(point: Array) -> Proof:
         variables = sdp.project(sdp.origin + directions @ point[: len(lmi.cost)])
         return Proof(
-            program, faces, variables, check.proved_cost(sdp, variables), check.grams(sdp, variables)
+            program, faces, variables, check.proved_cost(sdp, variables), check.grams(sdp, variables), solver
         )
 
     def at(margin: float) -> tuple[Array, float]:
-        point, sensitivity = solve(_with_margin(lmi, margin), solver, ACCURACY * margin, deadline)
+        point, sensitivity = solvers.solve(_with_margin(lmi, margin), solver, ACCURACY * margin, deadline)
         return point, margin * (sensitivity + TRACE_WEIGHT * abs(float(_trace(lmi) @ point)))
 
     if not sdp.cost.any():
-        return checked(solve(_widest_margin(lmi), solver, FINEST, deadline)[0])
+        return checked(solvers.solve(_widest_margin(lmi), solver, FINEST, deadline)[0])
     margin = float(np.clip(waste / TYPICAL_SENSITIVITY, *MARGINS))
     point, loss = at(margin)
     try:
@@ -138,8 +150,7 @@ def recheck(build: Callable[[Basis], Program], arrays: Mapping[str, Array], stat
     if len(depths) != state.functions or not 0 <= min(sizes) <= max(sizes) <= 4 * MAX_DEGREE:
         raise ValueError("the basis does not fit the plant")
     order = state.finite + state.functions * (kernel + 1)
-    if memory(order * (order + 1) // 2, [order] * 2) > MAX_MEMORY:
-        raise ValueError("the basis is too large")
+    require_memory(BUILT * memory(order * (order + 1) // 2, [order] * 2))
     program = build(Basis(kernel, multiplier, tuple(depths)))
     faces = tuple(stored_face(arrays, index, state.functions) for index in range(len(program.slacks)))
     sdp, variables = program.compile(faces)[0], arrays["variables"]

@@ -9,6 +9,8 @@ from math import isqrt
 
 import numpy as np
 
+from pie_h2 import cores
+from pie_h2.errors import NoCertificate
 from pie_h2.lpi.expression import ONE, Integers
 from pie_h2.operators.legendre import Array
 
@@ -27,16 +29,24 @@ IDLE = 3e-9
 CHOLESKY_LIMIT = 1e-6
 """Normal equations square the condition number. Below this ratio of pivots QR takes over."""
 
-MAX_MEMORY = 12 * 2**30
-"""The largest SDP that is built, in bytes."""
-
-BYTES_PER_ENTRY = 70
+BYTES_PER_ENTRY = 90
 """Peak memory for each variable and each entry of a Gram matrix, as measured: PICOS keeps several copies."""
+
+BUILT = 0.15
+"""The share of that memory which it takes to build an SDP and to check a point of it."""
 
 
 def memory(variables: int, orders: Iterable[int]) -> int:
     """The peak memory of solving an SDP with Gram matrices of these orders."""
     return BYTES_PER_ENTRY * variables * sum(order**2 for order in orders)
+
+
+def require_memory(needed: float, untouched: int = 0) -> None:
+    """Ask before allocating: CVXOPT crashes when memory runs out, and a cgroup kills without a word."""
+    if needed > (spare := max(cores.spare_memory(untouched), 0)):
+        raise NoCertificate(
+            f"the SDP would need about {needed / 2**30:.2f} GB of memory, and {spare / 2**30:.2f} GB are left"
+        )
 
 
 @cache

@@ -6,6 +6,7 @@ import contextlib
 import importlib.metadata
 import importlib.util
 import io
+import os
 import time
 import warnings
 from functools import cache
@@ -13,11 +14,17 @@ from typing import Any
 
 import numpy as np
 
+from pie_h2 import cores
 from pie_h2.errors import InputError, NoCertificate
-from pie_h2.lpi.sdp import LMI, unpack
+from pie_h2.lpi.sdp import LMI, require_memory, unpack
 from pie_h2.operators.legendre import Array
 
 FREE_SOLVER = "cvxopt"
+
+LICENCE = "~/mosek/mosek.lic"
+
+LOADED, MAPPED = 20 * 2**20, 240 * 2**20
+"""The bytes that PICOS, CVXOPT and the buffers of BLAS fill, and those that they only map, as measured."""
 
 TIGHTEST = 1e-9
 """PICOS hands the feasibility tolerance to MOSEK's ``basis_tol_x`` too, which may not be smaller."""
@@ -33,10 +40,17 @@ def version(name: str) -> str:
         return "unknown"
 
 
+def candidates(name: str) -> list[str]:
+    """The solvers that the ``--solver`` option stands for, in the order in which they are tried."""
+    return list(dict.fromkeys([choose(name), FREE_SOLVER] if name == "auto" else [name]))
+
+
 def choose(name: str) -> str:
-    """The solver to use for the ``--solver`` option."""
+    """The first solver to try for the ``--solver`` option."""
     if name == "auto":
-        return FREE_SOLVER if _mosek_fault() else "mosek"
+        # Loading MOSEK maps a gigabyte, so first look where it would look for a licence.
+        licensed = os.environ.get("MOSEKLM_LICENSE_FILE") or os.path.exists(os.path.expanduser(LICENCE))
+        return "mosek" if licensed and not _mosek_fault() else FREE_SOLVER
     if importlib.util.find_spec(name) is None:
         raise InputError(
             f"the solver {name} is not installed", f"Run `pip install {name}`, or use --solver auto."
@@ -45,7 +59,7 @@ def choose(name: str) -> str:
         raise InputError(
             f"MOSEK has no working licence ({fault})",
             "Get a trial or academic licence at https://www.mosek.com/license/request/ and save it as "
-            "~/mosek/mosek.lic or name it in MOSEKLM_LICENSE_FILE; or use --solver auto, which needs none.",
+            f"{LICENCE} or name it in MOSEKLM_LICENSE_FILE; or use --solver auto, which needs none.",
         )
     return name
 
@@ -55,15 +69,30 @@ def _mosek_fault() -> str | None:
     """Why MOSEK cannot solve, or None. PICOS lists it as available with no licence, so try a tiny problem."""
     try:
         import mosek
-    except ImportError as error:
-        return str(error)
-    try:
+
         with mosek.Env() as environment, environment.Task() as task:
             task.appendbarvars([2])
             task.optimize()
-    except mosek.Error as error:
-        return str(error.errno).removeprefix("rescode.")
+    except Exception as error:  # A broken installation fails in ways of its own.
+        return str(getattr(error, "errno", None) or error).removeprefix("rescode.")
     return None
+
+
+def require_room(needed: int) -> None:
+    """NoCertificate unless a solver that takes so many bytes fits into the memory that is left."""
+    require_memory(needed + LOADED, 0 if _load.cache_info().currsize else MAPPED)
+    _load()
+
+
+@cache
+def _load() -> None:
+    """Map at once all that a solver maps on first use, so that later it counts as spent."""
+    import cvxopt.lapack
+    import picos  # noqa: F401
+    import scipy.linalg
+
+    cvxopt.lapack.potrf(cvxopt.matrix(1.0))
+    scipy.linalg.lapack.dpotrf(np.eye(1))
 
 
 def solve(lmi: LMI, solver: str, accuracy: float, deadline: float) -> tuple[Array, float]:
@@ -101,6 +130,9 @@ def solve(lmi: LMI, solver: str, accuracy: float, deadline: float) -> tuple[Arra
         options["cvxopt_kktsolver"] = kkt_solver(scalars, [matrix for _, matrix in square], deadline)
     else:
         options["timelimit"] = max(int(deadline - time.monotonic()), 1)
+    if solver == "mosek":  # PICOS hands its interior-point method the absolute tolerances only.
+        options |= dict.fromkeys(("abs_prim_fsb_tol", "abs_dual_fsb_tol"), accuracy)
+        options["mosek_params"] = {"MSK_IPAR_NUM_THREADS": cores.threads()}
     try:
         with warnings.catch_warnings(action="ignore"), contextlib.redirect_stdout(io.StringIO()):
             solution = problem.solve(
@@ -113,9 +145,7 @@ def solve(lmi: LMI, solver: str, accuracy: float, deadline: float) -> tuple[Arra
             )
     except MemoryError:
         raise NoCertificate(f"{solver} ran out of memory") from None
-    except (
-        Exception
-    ) as error:  # Each solver has errors of its own, MOSEK's for a licence that was taken away.
+    except Exception as error:  # Each solver has errors of its own, as for a licence that was taken away.
         raise NoCertificate(f"{solver} stopped: {error}") from None
     point = solution.primals.get(y)
     if point is None or solution.problemStatus in ("infeasible", "unbounded"):
