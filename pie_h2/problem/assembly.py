@@ -116,7 +116,7 @@ class _Builder:
         with located(row.line):
             for term, coefficient in row.form.items():
                 if term.kind is Kind.WHOLE:
-                    for _, column, table in self._kernels(term, coefficient, self.pieces[0]):
+                    for _, column, table in self._kernels(term, coefficient, self.pieces[0], shape=True):
                         self._add("Q1", index, column, table.T)
                 else:
                     column, factor = self._column(term, piece)
@@ -150,7 +150,7 @@ class _Builder:
                                 self._add(part, state, column, table)
                 else:
                     column, factor = self._column(term, None)
-                    self._add("Q2", state, column, factor * self._series(coefficient, span))
+                    self._add("Q2", state, column, factor * self._series(coefficient, span, shape=True))
 
     def delay_line(self, index: int, state: int) -> None:
         line = self.segments[state]
@@ -167,17 +167,23 @@ class _Builder:
         trace = Trace(int(term.at == self.pieces[piece][1]), self.first[term.name] + piece, term.ds)
         return self.traces[trace], _stretch(self.pieces[piece], -term.ds)
 
-    def _kernels(self, term: Term, kernel: Coefficient, span: Interval) -> Iterator[tuple[int, int, Array]]:
+    def _kernels(
+        self, term: Term, kernel: Coefficient, span: Interval, shape: bool = False
+    ) -> Iterator[tuple[int, int, Array]]:
         """For each piece in theta that the integral reaches: its index, its column and the kernel."""
         for piece, other in enumerate(self.pieces):
             if not (term.kind is Kind.LOWER and other > span or term.kind is Kind.UPPER and other < span):
                 column = self.jets[Jet(self.first[term.name] + piece, term.ds)]
-                yield piece, column, _stretch(other, 1 - term.ds) * self._series(kernel, span, other)
+                yield piece, column, _stretch(other, 1 - term.ds) * self._series(kernel, span, other, shape)
 
-    def _series(self, coefficient: Coefficient, span: Interval, other: Interval | None = None) -> Array:
+    def _series(
+        self, coefficient: Coefficient, span: Interval, other: Interval | None = None, shape: bool = False
+    ) -> Array:
         if coefficient not in self.peaks:
             self.peaks[coefficient] = approximation.peak(coefficient, self.domain)
-        table, error = approximation.series(coefficient, (span, other or span), self.peaks[coefficient])
+        table, error = approximation.series(
+            coefficient, (span, other or span), self.peaks[coefficient], shape
+        )
         self.error = max(self.error, error)
         return table
 

@@ -18,16 +18,18 @@ MAX_CHAIN = 200
 """Operations in one coefficient that each need the result of the one before."""
 
 MAX_DATA_DEGREE = 128
+MAX_SHAPE_DEGREE = 1000
+"""Of the shape of an input or the weight of an output, which is multiplied by no other polynomial."""
 MAX_ORDER = 8
 MAX_PARAMETERS = 2000
-MAX_ODE_STATES = 200
-MAX_PDE_STATES = 32
-MAX_SIGNALS = 200
+MAX_ODE_STATES = 400
+MAX_PDE_STATES = 200
+MAX_SIGNALS = 400
 """Disturbances, controls, regulated and measured outputs: of each."""
-MAX_RELATIONS = 256
+MAX_RELATIONS = 1000
 """Equations, and boundary conditions."""
 MAX_PIECES = 32
-MAX_SEGMENTS = 128
+MAX_SEGMENTS = 400
 """Pieces of PDE states, and delay lines."""
 MAX_COEFFICIENTS = 10_000_000
 

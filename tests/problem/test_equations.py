@@ -265,3 +265,13 @@ def test_refusals(keys, line, message):
 )
 def test_a_habit_from_paper_gets_its_own_remedy(keys, remedy):
     assert remedy in refusal(written(**keys)).remedy
+
+
+def test_a_narrow_shape_needs_no_cut():
+    keys = {"domain": "[-25, 25]", "controls": "u", "parameters": "{g: exp(-(s + 1)^2/0.32)}"}
+    read = problem("x_t = x_ss + g*u", "x(-25) = x(25) = 0", regulated="int(g*x)", **keys)
+    r = np.linspace(0, 1, 2001)
+    truth = np.exp(-((50 * r - 24) ** 2) / 0.32)
+    assert len(read.segments) == 1
+    assert legendre.evaluate(read.gpde.A.Q2[0, 0], r) == pytest.approx(truth, abs=2e-12)
+    assert legendre.evaluate(read.gpde.z.Q1[0, 0], r) == pytest.approx(50 * truth, abs=1e-10)

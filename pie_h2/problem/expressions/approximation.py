@@ -24,6 +24,7 @@ NEGLIGIBLE = 1e-3
 """A piece on which data stay below this part of their peak, a tail, is judged against that size."""
 
 _SIZES = (24, 64, 5 * (limits.MAX_DATA_DEGREE + 1) // 4)
+_SHAPE_SIZES = (*_SIZES, 360, 720, 5 * (limits.MAX_SHAPE_DEGREE + 1) // 4)
 _CHECKS = {1: 1000, 2: 90}
 """Points on each axis at which a series is compared with its formula, by the number of axes."""
 
@@ -45,7 +46,9 @@ def peak(coefficient: Coefficient, domain: Interval) -> float:
     return largest if largest or not np.any(samples) else math.nan
 
 
-def series(coefficient: Coefficient, cell: tuple[Interval, Interval], scale: float) -> tuple[Array, float]:
+def series(
+    coefficient: Coefficient, cell: tuple[Interval, Interval], scale: float, shape: bool = False
+) -> tuple[Array, float]:
     """Coefficients in (s, theta) on a cell mapped to the unit square, and their relative error.
 
     ``scale`` is the peak of the coefficient on the whole domain.
@@ -58,13 +61,14 @@ def series(coefficient: Coefficient, cell: tuple[Interval, Interval], scale: flo
     grid = _check_grid(coefficient)
     truth = _finite(_sample(coefficient, cell, grid), cell)
     scale = max(np.abs(truth).max(), NEGLIGIBLE * scale) or 1.0
-    for size in _SIZES:
+    for size in _SHAPE_SIZES if shape else _SIZES:
         table = _shortened(_interpolant(coefficient, cell, size), coefficient, scale)
         left, right = (legendre.basis(r, length) for r, length in zip(grid, table.shape, strict=True))
         if (error := np.abs(left @ table @ right.T - truth).max() / scale) <= ACCEPTED_ERROR:
             return table, max(float(error), float(np.finfo(float).eps))
+    most = limits.MAX_SHAPE_DEGREE if shape else limits.MAX_DATA_DEGREE
     raise InputError(
-        f"no polynomial of degree {limits.MAX_DATA_DEGREE} or less matches a coefficient on {_named(cell)}: "
+        f"no polynomial of degree {most} or less matches a coefficient on {_named(cell)}: "
         "it is singular, has a kink or a jump, or varies too fast",
         "Write jumps and kinks with patch(lo, hi), and keep singular points off the domain. "
         "A kernel must be smooth for all s and theta: split its integral at s.",
@@ -77,7 +81,7 @@ def _shortened(table: Array, coefficient: Coefficient, scale: float) -> Array:
     for axis, degree in enumerate(coefficient.degrees):
         if math.isinf(degree):
             noise = max(noise, np.abs(np.moveaxis(table, axis, 0)[4 * table.shape[axis] // 5 :]).max())
-    if noise > 10 * legendre.ROUNDING * scale and max(table.shape) < _SIZES[-1]:
+    if noise > 10 * legendre.ROUNDING * scale and max(table.shape) not in (_SIZES[-1], _SHAPE_SIZES[-1]):
         return np.zeros((1, 1))
     return legendre.trim(legendre.chop(table, max(scale, 2 * noise / legendre.ROUNDING)), 2)
 
