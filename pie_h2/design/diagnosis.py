@@ -12,10 +12,13 @@ from pie_h2.plant.model import Plant
 from pie_h2.plant.normal import normal
 from pie_h2.plant.scaling import balance, balanced
 from pie_h2.spectral.model import discretize
-from pie_h2.spectral.norms import MODES, ON_AXIS, SAME_EIGENVALUE, not_decaying, spectrum, system
+from pie_h2.spectral.norms import ON_AXIS, SAME_EIGENVALUE, not_decaying, resolved_spectrum, spectrum
 
 SINGULAR = 1e-7
 """A singular value below this, with unit columns, counts as zero."""
+
+TESTED = 9
+"""The Hautus test is for this many of the slowest modes: a control rightly moves short waves only faintly."""
 
 
 def format_eigenvalue(value: complex, rate: float) -> str:
@@ -75,14 +78,15 @@ def require_stabilizable(plant: GPDE, estimator: bool) -> None:
     """The Hautus test on the modes that do not decay."""
     plant = normal(channel(plant, "y" if estimator else "u"))
     scaling = balance(plant)
-    modes = not_decaying(spectrum(plant), scaling.rate)
+    eigenvalues, count = resolved_spectrum(plant)
+    modes = not_decaying(eigenvalues, scaling.rate)
     if not len(modes):
         return
-    finite = system(discretize(balanced(plant), MODES[1]))
+    finite = discretize(balanced(plant), count).system
     A, B = (finite.T if estimator else finite)[:2]
     roots, vectors = np.linalg.eig(A.T)
     reach = np.maximum(np.linalg.norm(B, axis=0), np.finfo(float).tiny)
-    for mode in modes[np.argsort(np.abs(modes))][: MODES[0] // 2]:
+    for mode in modes[np.argsort(np.abs(modes))][:TESTED]:
         near = np.abs(roots - mode / scaling.rate) <= SAME_EIGENVALUE**2 * max(abs(mode) / scaling.rate, 1)
         if near.any():
             span, sizes, _ = np.linalg.svd(vectors[:, near], full_matrices=False)

@@ -12,7 +12,8 @@ from pie_h2.design.units import response_units
 from pie_h2.errors import NoCertificate
 from pie_h2.lpi.cone import NoInterior
 from pie_h2.plant.dual import dual
-from pie_h2.spectral.norms import Estimate, estimate
+from pie_h2.spectral.norms import estimate
+from pie_h2.spectral.refinement import Estimate
 from pie_h2.theory.claim import Claim
 from pie_h2.theory.impulse import at_boundary
 from pie_h2.theory.loop import Loop

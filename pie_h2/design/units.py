@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -13,9 +15,9 @@ from pie_h2.plant.loops import channel
 from pie_h2.plant.normal import normal
 from pie_h2.plant.regulator import Regulator
 from pie_h2.plant.scaling import Scaling, balance, balanced
-from pie_h2.spectral.model import Model, discretize
-from pie_h2.spectral.norms import MODES, system
-from pie_h2.spectral.statespace import NORMS, System, gramian
+from pie_h2.spectral.model import Model
+from pie_h2.spectral.norms import UNSETTLED, estimate, models
+from pie_h2.spectral.statespace import NORMS, Modes, System, gramian
 from pie_h2.theory.loop import Loop
 from pie_h2.theory.lower import Stage
 
@@ -33,16 +35,16 @@ def response_units(loop: GPDE, norm: str, transposed: bool) -> Scaling:
     """Units for the LPI of a stable loop, or for that of its dual."""
     loop = normal(channel(loop, "w", "z"))
     first = balance(loop)
-    model = discretize(balanced(loop), MODES[0])
-    finite = system(model).T if transposed else system(model)
-    slowdown = float(np.sqrt(np.abs(np.linalg.eigvals(model.A)).min())) or 1.0
+    model = _resolving_model(loop, norm)
+    finite, modes = (model.system.T, model.modes.T) if transposed else (model.system, model.modes)
+    slowdown = float(np.sqrt(np.abs(modes.values).min())) or 1.0
     response = gramian if norm == "h2" else _sine_response
-    driven = _energies(model, response(finite))
+    driven = _energies(model, response(finite, modes))
     smooth = np.eye(len(model.A))[:, : model.layout.ode + 2 * len(model.layout.orders)]
-    background = _energies(model, response(finite._replace(B=smooth)))
+    background = _energies(model, response(finite._replace(B=smooth), modes))
     energies = driven / (driven.sum() or 1.0) + BACKGROUND * background / (background.sum() or 1.0)
     sizes = np.sqrt(np.where(energies > 0, energies, 1.0) * (driven.sum() or 1.0))
-    size, total = NORMS[norm](finite), float(np.linalg.norm(sizes))
+    size, total = NORMS[norm](finite, modes), float(np.linalg.norm(sizes))
     if size < NOISE[norm] * total:
         # No unit makes a norm of zero 1. If it is zero only by cancellation, P cannot show that very closely.
         size = total * (np.sqrt(BACKGROUND) if size else BACKGROUND)
@@ -75,10 +77,21 @@ def lower_units(loop: Loop, stage: Stage, transposed: bool) -> Scaling:
     return replace(units, w=units.w / growth, y=np.full(stage.plant.layout.y, units.z))
 
 
-def _sine_response(finite: System) -> Array:
+def _resolving_model(loop: GPDE, norm: str) -> Model:
+    """The coarsest model that has the size of the norm right, or the first if the norm does not settle."""
+    figure, unit = estimate(loop, norm), balance(loop).norm_unit(norm)
+    for model in islice(models(balanced(loop)), None if figure.change <= UNSETTLED else 0):
+        if len(model.A) >= figure.modes * len(loop.layout.orders) or math.isclose(
+            NORMS[norm](model.system, model.modes) * unit, figure.value, rel_tol=0.2
+        ):
+            return model
+    return next(models(balanced(loop)))
+
+
+def _sine_response(finite: System, modes: Modes) -> Array:
     """What a Gramian is to impulses, for a constant input and for sines at the slowest modes."""
     A, B = finite[:2]
-    frequencies = np.r_[0.0, np.unique(np.abs(np.linalg.eigvals(A)))[:RESONANCES]]
+    frequencies = np.r_[0.0, np.unique(np.abs(modes.values))[:RESONANCES]]
     shapes = np.hstack([np.linalg.lstsq(1j * f * np.eye(len(A)) - A, B)[0] for f in frequencies])
     return (shapes @ shapes.conj().T).real
 

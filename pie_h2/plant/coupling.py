@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import numpy as np
+import scipy.linalg
 
 from pie_h2.operators import legendre
 from pie_h2.operators.graph import components
 from pie_h2.operators.legendre import Array
 from pie_h2.plant.gpde import GPDE, Jet, derived
+
+STILL = 1e-12
+"""A speed this small beside the others is a rounded zero."""
 
 
 @derived
@@ -42,6 +46,29 @@ def inlets(plant: GPDE) -> dict[int, int]:
         if derivatives[state].sum() == derivatives[:, column].sum() == 1 and abs(np.sign(speeds).mean()) == 1:
             found[state] = int(speeds[0] > 0)
     return found
+
+
+def characteristics(plant: GPDE) -> tuple[list[int], Array, np.ndarray]:
+    """The states that travel as waves; each wave's shape on them, as a column; and the end where it enters.
+
+    A group of states of first order, whose slopes drive that group alone, travels if its speeds are real and
+    none changes sign. A stream is a group of one.
+    """
+    terms, orders = local_terms(plant)[:, :, 1:], plant.layout.orders
+    states: list[int] = []
+    shapes, ends = [np.zeros((0, 0))], np.zeros(0, dtype=int)
+    for group in components(np.any(terms, axis=(2, 3))):
+        if any(orders[state] != 1 for state in group):
+            continue
+        symbols = legendre.evaluate(terms[np.ix_(group, group)][:, :, 0], np.linspace(0, 1, 33))
+        speeds, vectors = np.linalg.eig(symbols.transpose(2, 0, 1))
+        signs = np.sign(speeds.real) * (np.abs(speeds.real) > STILL * np.abs(speeds).max())
+        if np.iscomplexobj(speeds) or not signs.all() or np.ptp(signs.sum(axis=1)):
+            continue
+        entering = np.hstack([vectors[0][:, signs[0] < 0], vectors[-1][:, signs[-1] > 0]])
+        if np.linalg.cond(entering) < STILL**-0.5:
+            states, shapes, ends = states + group, [*shapes, entering], np.r_[ends, np.sort(signs[0]) > 0]
+    return states, scipy.linalg.block_diag(*shapes), ends
 
 
 @derived

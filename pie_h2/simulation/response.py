@@ -19,7 +19,8 @@ from pie_h2.simulation import horizon as horizons
 from pie_h2.simulation.forcing import TERMS, Disturbance, Pieces, pieces
 from pie_h2.spectral.flow import flows, total_energy
 from pie_h2.spectral.model import Model, discretize
-from pie_h2.spectral.norms import ON_AXIS, Estimate, not_decaying, spectrum
+from pie_h2.spectral.norms import ON_AXIS, not_decaying, spectrum
+from pie_h2.spectral.refinement import Estimate
 
 MODES = (12, 16, 24, 32, 48, 64, 96, 128)
 

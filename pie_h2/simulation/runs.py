@@ -18,7 +18,7 @@ from pie_h2.reports import summary
 from pie_h2.simulation.horizon import rounded
 from pie_h2.simulation.response import Response, Stimulus, duration, feedthrough, respond, total_norm
 from pie_h2.simulation.stimulus import Expressions, bumps, stimulus
-from pie_h2.spectral.norms import Estimate
+from pie_h2.spectral.refinement import Estimate
 from pie_h2.store import grid
 from pie_h2.store.record import Result
 from pie_h2.theory.outcome import Bound, Progress

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.linalg
@@ -10,14 +11,18 @@ import scipy.linalg
 from pie_h2.errors import NoCertificate
 from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
-from pie_h2.plant.coupling import inlets
+from pie_h2.plant.coupling import characteristics, diffusing, local_terms
 from pie_h2.plant.gpde import GPDE, Layout, Trace, derived
 from pie_h2.plant.normal import with_boundary_values
 from pie_h2.plant.polynomials import argument
 from pie_h2.plant.scaling import Scaling, balance
+from pie_h2.spectral.statespace import Modes, System
 
 IDLE = 1e-9
 """A test function with less than this of its norm in the lower degrees lies in the top degrees alone."""
+
+VISCOSITY = 0.1
+"""Times N^(2k), this is about the frequency of the fastest false mode of a derivative of order k."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +45,14 @@ class Model:
     units: Array
     """The unit of each PDE state in which their norms add up to an energy, as far as that can be."""
 
+    @property
+    def system(self) -> System:
+        return System(self.A, self.B, self.C, self.D)
+
+    @cached_property
+    def modes(self) -> Modes:
+        return Modes.of(self.A)
+
     def project(self, v: Array, x: Array) -> Array:
         """The state q for ODE states v and polynomials ``x[PDE state, coefficient]``."""
         moments = np.tensordot(self.tests, legendre.resize(x, self.tests.shape[-1]), axes=2)
@@ -51,8 +64,10 @@ def discretize(plant: GPDE, modes: int) -> Model:
     """The model with ``modes`` states for each PDE state.
 
     Each x is a polynomial that meets the boundary conditions exactly. The tests meet their homogeneous,
-    local part, so a system that conserves or loses energy in L2 has a model that does too. A stream, such
-    as a delay line, gets the upwind scheme instead, which passes nothing from inlet to outlet at once.
+    local part, so a system that loses energy in L2 has a model that does too. The fastest modes of such a
+    model are false, and sit at the ends. Unless they are damped, a point output gets from them an energy that
+    does not shrink as the model grows. So waves and delay lines get the upwind scheme, which also passes
+    nothing from inlet to outlet at once, and beams a viscosity on their top degrees.
     """
     plant = with_boundary_values(plant)
     layout, balanced = plant.layout, balance(plant)
@@ -81,20 +96,17 @@ def _galerkin(plant: GPDE, modes: int) -> tuple[Array, ...]:
     image = plant.operator @ arguments
     conditions = _unit_rows(image.P[layout.row["conditions"]], finite)
 
-    streams, ends = _streams(plant)
-    local = np.vstack([ends @ arguments.P[layout.column["e"]], *(polys[j, modes] for j in streams)])[
-        :, finite:
-    ]
+    waves, directions, ends = _upwind(plant)
+    tops = polys[waves, min(modes, size - 1)]
+    local = np.vstack([ends @ arguments.P[layout.column["e"]], tops])[:, finite:]
     if np.linalg.matrix_rank(_unit_rows(local)) < len(local):
-        streams, local = {}, conditions[:, finite:]
+        waves, local = [], conditions[:, finite:]
     tests = _kernel(_unit_rows(local), np.nonzero(used)[1])
 
-    # A stream's state is x less its top degree, as a Radau polynomial that is zero at the outlet.
+    # A wave's state is x less its top degree, as a Radau polynomial that is zero where the wave leaves.
     kept = polys.copy()
-    for state, inlet in streams.items():
-        kept[state, modes - 1] += (
-            (1 - 2 * inlet) * np.sqrt((2 * modes + 1) / (2 * modes - 1)) * polys[state, modes]
-        )
+    if waves:
+        kept[waves, modes - 1] += np.sqrt((2 * modes + 1) / (2 * modes - 1)) * directions @ tops
 
     # The unknown coefficients follow from the moments and the conditions; v, w and u are given.
     order = layout.ode + len(tests)
@@ -107,22 +119,41 @@ def _galerkin(plant: GPDE, modes: int) -> tuple[Array, ...]:
         raise NoCertificate("the boundary conditions do not determine the state") from None
     everything = np.vstack([given, coefficients])
 
-    rates = tests @ legendre.resize(image.Q2, size).swapaxes(1, 2)[used]
-    dynamics = np.vstack([image.P[layout.row["v"]], rates]) @ everything
+    rates = legendre.resize(image.Q2, size).swapaxes(1, 2)
+    rates[:, modes:] -= _viscosity(plant, modes, waves)[:, None, None] * polys[:, modes:]
+    dynamics = np.vstack([image.P[layout.row["v"]], tests @ rates[used]]) @ everything
     outputs = image.P[[*layout.row["z"], *layout.row["y"]]] @ everything
     A, B, C, D = dynamics[:, :order], dynamics[:, order:], outputs[:, :order], outputs[:, order:]
     return A, B, C, D, np.moveaxis(polys[..., finite:] @ tests.T, -1, 0), polys @ everything
 
 
-def _streams(plant: GPDE) -> tuple[dict[int, int], Array]:
-    """The inlet of each stream, and the other conditions, on the traces of the other states."""
-    layout, streams = plant.layout, inlets(plant)
+def _upwind(plant: GPDE) -> tuple[list[int], Array, Array]:
+    """The states that travel as waves, their directions, and the conditions on the other states' traces.
+
+    ``directions`` is 1 on the waves that enter at s = 0, and -1 on those that enter at s = 1.
+    """
+    layout, (waves, shapes, inlets) = plant.layout, characteristics(plant)
     ends = plant.conditions.P[:, layout.column["e"]]
-    entering = ends[:, [layout.traces.index(Trace(end, state, 0)) for state, end in streams.items()]]
-    if not streams or np.linalg.matrix_rank(entering) < len(streams):
-        return {}, ends
-    others = [trace.state not in streams for trace in layout.traces]
-    return streams, scipy.linalg.null_space(entering.T).T @ ends * others
+    at = [ends[:, [layout.traces.index(Trace(end, state, 0)) for state in waves]] @ shapes for end in (0, 1)]
+    entering = np.where(inlets, at[1], at[0])
+    if not waves or np.linalg.matrix_rank(entering) < len(waves):
+        return [], np.zeros((0, 0)), ends
+    others = [trace.state not in waves for trace in layout.traces]
+    directions = shapes * (1 - 2 * inlets) @ np.linalg.inv(shapes)
+    return waves, directions, scipy.linalg.null_space(entering.T).T @ ends * others
+
+
+def _viscosity(plant: GPDE, modes: int, waves: list[int]) -> Array:
+    """The rate at which the top degrees of each state are damped, where no diffusion or upwinding does it.
+
+    Only a w or z at the boundary needs it. Without it, an optimal gain damps the short waves too.
+    """
+    column = plant.layout.column
+    touched = plant.z.P[:, column["e"]].any() or plant.conditions.P[:, column["w"]].any()
+    sizes = np.linalg.norm(local_terms(plant), axis=-1).max(axis=1, initial=0)[:, 1:]
+    rates = touched * VISCOSITY * sizes @ float(modes) ** (2 * np.arange(1, sizes.shape[1] + 1))
+    rates[waves + diffusing(plant)] = 0
+    return rates
 
 
 def _unit_rows(matrix: Array, start: int = 0) -> Array:

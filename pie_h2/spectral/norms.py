@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,11 +12,8 @@ from pie_h2.plant.loops import channel
 from pie_h2.plant.normal import normal
 from pie_h2.plant.scaling import balance, balanced
 from pie_h2.spectral.model import Model, discretize
-from pie_h2.spectral.statespace import NORMS, System, band_norm
-
-MODES = (18, 28, 44, 68, 104, 160)
-MAX_ORDER = 340
-"""A model with more states than this is not refined further."""
+from pie_h2.spectral.refinement import CONVERGING, Estimate, refine, resolutions
+from pie_h2.spectral.statespace import NORMS, band_norm
 
 SETTLED = 2e-8
 """The relative change of a norm at which refinement stops."""
@@ -31,34 +27,16 @@ ON_AXIS = 1e-10
 FAST = 100.0
 """This many times the plant's own rate."""
 
-NOTHING = 1e-7
-"""A scaled norm below this is the rounding error of a norm that is zero."""
+SLOW = 1 / 3
+"""The share of a model's eigenvalues, from the smallest, that it can be expected to resolve."""
 
 UNSETTLED = 1e-2
 """A norm that still changes by this share on the finest model is taken to grow without bound."""
 
 
-class Estimate(NamedTuple):
-    value: float
-    change: float
-    """The relative change at the last refinement."""
-
-    @property
-    def error(self) -> float:
-        """A generous guess at the relative error: slow convergence leaves many times the last change."""
-        return 1e-5 + 20 * self.change
-
-
 def models(plant: GPDE) -> Iterator[Model]:
     """Ever finer models: at least two, or the one exact model of an ODE twice."""
-    for index, modes in enumerate(MODES):
-        if index > 1 and not 0 < modes * len(plant.layout.orders) <= MAX_ORDER:
-            return
-        yield discretize(plant, modes)
-
-
-def system(model: Model) -> System:
-    return System(model.A, model.B, model.C, model.D)
+    return (discretize(plant, modes) for modes in resolutions(plant.layout))
 
 
 def persistent(coarse: np.ndarray, fine: np.ndarray) -> np.ndarray:
@@ -76,57 +54,63 @@ def not_decaying(eigenvalues: np.ndarray, rate: float = 1.0) -> np.ndarray:
     ]
 
 
-@derived
 def spectrum(plant: GPDE) -> np.ndarray:
     """The eigenvalues that have converged, rightmost first."""
+    return resolved_spectrum(plant)[0]
+
+
+@derived
+def resolved_spectrum(plant: GPDE) -> tuple[np.ndarray, int]:
+    """The same, and the count of modes that it took.
+
+    Three models are enough unless the rightmost eigenvalue is slow and still moves. A fast one is false, or
+    one of a chain with no end.
+    """
     plant = channel(plant)
-    finer = models(balanced(plant))
-    coarse, found = np.linalg.eigvals(next(finer).A), np.zeros(0, dtype=complex)
-    for index, model in enumerate(finer):
-        fine = np.linalg.eigvals(model.A).astype(complex)
-        found = persistent(coarse, fine)
-        if index > 0 or (len(found) and found[0].real == fine.real.max()):
+    first, *counts = resolutions(plant.layout)
+    coarse = np.linalg.eigvals(discretize(balanced(plant), first).A)
+    for modes in counts:
+        fine = np.linalg.eigvals(discretize(balanced(plant), modes).A).astype(complex)
+        found, top = persistent(coarse, fine), fine[fine.real.argmax()]
+        still = np.abs(coarse - top).min() <= SAME_EIGENVALUE * max(abs(top.real), SAME_EIGENVALUE)
+        if still or (modes > counts[0] and np.mean(np.abs(fine) < abs(top)) > SLOW):
             break
         coarse = fine
-    return balance(plant).rate * found
+    return balance(plant).rate * found, modes
 
 
 @derived
 def estimate(loop: GPDE, norm: str = "h2") -> Estimate:
     """The norm from w to z, infinite if a converged mode does not decay. Other such modes are left out."""
     loop = normal(channel(loop, "w", "z"))
-    scaled = balanced(loop)
-    best = _refine(scaled, lambda finite, _: NORMS[norm](finite))
-    if best.change > SAME_EIGENVALUE and best.value < math.inf:
+    best = _refine(balanced(loop), lambda model, _: NORMS[norm](model.system, model.modes))
+    if (
+        best.change > CONVERGING
+        and best.value < math.inf
+        and loop.conditions.P[:, loop.layout.column["w"]].any()
+    ):
         # An input at the boundary can excite the model's false modes so much that they hide the true figure.
-        resolved = _refine(scaled, lambda finite, bandwidth: band_norm(finite, norm, bandwidth))
+        resolved = _refine(balanced(loop), lambda model, bandwidth: band_norm(model.system, norm, bandwidth))
         best = resolved if resolved.change < best.change / 100 else best
-    return Estimate(best.value * balance(loop).norm_unit(norm), best.change)
+    return best._replace(value=best.value * balance(loop).norm_unit(norm))
 
 
-def _refine(loop: GPDE, measure: Callable[[System, float], float]) -> Estimate:
+def _refine(loop: GPDE, measure: Callable[[Model, float], float]) -> Estimate:
     """Refine until a measure settles. It is given each model and the size of its fastest converged mode."""
-    best, previous = Estimate(math.inf, math.inf), math.inf
-    coarse: np.ndarray = np.zeros(0)
-    for model in models(loop):
-        eigenvalues = np.linalg.eigvals(model.A)
-        converged = persistent(coarse, eigenvalues)
+    spectra: list[np.ndarray] = [np.zeros(0)]
+
+    def measured(modes: int) -> float:
+        model = discretize(loop, modes)
+        spectra.append(model.modes.values)
+        converged = persistent(*spectra[-2:])
         if len(not_decaying(converged)):
-            return Estimate(math.inf, 0.0)
-        value = measure(system(model), float(np.abs(converged).max(initial=1.0)))
-        change = abs(value - previous) / max(value, NOTHING) if value > NOTHING or previous > NOTHING else 0.0
-        # On stiff models rounding takes over in the end, and the changes grow again.
-        if change > 10 * best.change:
-            break
-        if change <= best.change or change > SAME_EIGENVALUE:
-            best = Estimate(value, change)
-        if change <= SETTLED:
-            break
-        previous, coarse = value, eigenvalues
-    return best
+            return math.inf
+        return measure(model, float(np.abs(converged).max(initial=1.0)))
+
+    return refine(loop.layout, resolutions(loop.layout), measured, SETTLED)
 
 
 def achieved(loop: GPDE, norm: str = "h2") -> float:
     """The norm from w to z, infinite if the loop is unstable or the figure does not settle."""
-    value, change = estimate(loop, norm)
+    value, change, _ = estimate(loop, norm)
     return value if change <= UNSETTLED else math.inf

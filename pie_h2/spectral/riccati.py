@@ -7,10 +7,13 @@ import numpy as np
 from pie_h2.errors import NoCertificate
 from pie_h2.operators import riccati
 from pie_h2.operators.legendre import Array
-from pie_h2.spectral.statespace import System, gramian, h2_norm, hinf_norm
+from pie_h2.spectral.statespace import Modes, System, gramian, hinf_norm
 
 PRECISION = 1e-5
 """The relative change of a norm at which an iteration ends."""
+
+KLEINMAN = 3
+"""The most steps of Kleinman's iteration."""
 
 WEIGHTS = (0.0, 1e-12, 1e-9, 1e-6)
 """Small weights on the whole state, tried in turn: an undamped mode that z misses needs one."""
@@ -23,29 +26,31 @@ def closed(system: System, K: Array) -> System:
     return System(A + B[:, w:] @ K, B[:, :w], C + D[:, w:] @ K, D[:, :w])
 
 
-def h2_gain(system: System, w: int) -> Array:
-    """The gain of least H2 norm."""
+def h2_design(system: System, w: int) -> tuple[Array, float]:
+    """The gain of least H2 norm, and that norm."""
     A, B, C, D = system
     for extra in WEIGHTS:
         Q = C.T @ C + extra * np.eye(len(A))
-        if (solution := _riccati(A, B[:, w:], Q, D[:, w:].T @ D[:, w:], C.T @ D[:, w:])) is not None:
-            return solution[1] if extra else _refined(system, solution[1])
+        solution = _riccati(A, B[:, w:], Q, D[:, w:].T @ D[:, w:], C.T @ D[:, w:])
+        if solution and (found := _refined(system, solution[1], 0 if extra else KLEINMAN)):
+            return found
     raise NoCertificate("the Riccati equation of the spectral model has no stabilizing solution")
 
 
-def _refined(system: System, K: Array) -> Array:
+def _refined(system: System, K: Array, steps: int) -> tuple[Array, float] | None:
     """Kleinman's iteration, for as long as it helps: on a stiff model it is the more accurate."""
-    B, weight = system.B[:, -len(K) :], system.D[:, -len(K) :]
-    for _ in range(3):
+    B, weight, best = system.B[:, -len(K) :], system.D[:, -len(K) :], None
+    for _ in range(steps + 1):
         loop = closed(system, K)
-        better: np.ndarray = -np.linalg.solve(weight.T @ weight, B.T @ gramian(loop.T) + weight.T @ system.C)
-        if not (
-            h2_norm(closed(system, better)) < (1 - PRECISION) * h2_norm(loop)
-            and _stable(system.A + B @ better)
-        ):
+        modes = Modes.of(loop.A)
+        X = gramian(loop.T, modes.T)
+        norm = float(np.sqrt(max(np.sum(loop.B * (X @ loop.B)), 0.0)))
+        if modes.values.real.max() >= 0 or (best and norm >= (1 - PRECISION) * best[1]):
             break
-        K = better
-    return K
+        best, K = (K, norm), -np.linalg.solve(weight.T @ weight, B.T @ X + weight.T @ system.C).astype(float)
+        if np.abs(K - best[0]).max() <= PRECISION * np.abs(K).max():
+            break
+    return best
 
 
 def hinf_gain(system: System, w: int, level: float) -> Array | None:
@@ -58,12 +63,13 @@ def hinf_gain(system: System, w: int, level: float) -> Array | None:
     if solution is None:
         return None
     X, K = solution[0], solution[1][w:]
-    return K if np.linalg.eigvalsh(X)[0] > -1e-7 * np.abs(X).max() and _stable(A + B[:, w:] @ K) else None
+    stable = _stable(A + B @ solution[1]) and _stable(A + B[:, w:] @ K)
+    return K if np.linalg.eigvalsh(X)[0] > -1e-7 * np.abs(X).max() and stable else None
 
 
 def hinf_design(system: System, w: int, slack: float) -> tuple[Array, float]:
     """The central gain for a level this share above the least H-infinity norm, and that least norm."""
-    K = h2_gain(system, w)
+    K = h2_design(system, w)[0]
     high = hinf_norm(closed(system, K)) * (1 + PRECISION)
     low = high * 1e-6
     while high > low * (1 + PRECISION):
@@ -81,8 +87,7 @@ def _riccati(A: Array, B: Array, Q: Array, R: Array, S: Array) -> tuple[Array, A
     direct = np.linalg.solve(R, S.T)
     if (X := riccati.solve(A - B @ direct, B @ np.linalg.solve(R, B.T), Q - S @ direct)) is None:
         return None
-    K = -direct - np.linalg.solve(R, B.T @ X)
-    return (X, K) if _stable(A + B @ K) else None
+    return X, -direct - np.linalg.solve(R, B.T @ X)
 
 
 def _stable(A: Array) -> bool:

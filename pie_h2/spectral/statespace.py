@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from pie_h2.operators import legendre
+from pie_h2.operators import legendre, schur
 from pie_h2.operators.legendre import Array
 
 PEAK_ACCURACY = 1e-9
@@ -29,38 +29,52 @@ class System(NamedTuple):
         return System(self.A.T, self.C.T, self.B.T, self.D.T)
 
 
-def stable_part(system: System) -> tuple[System, Array]:
-    """The decaying modes in Schur form, and the matrix whose columns are their shapes. Rates are near 1."""
-    A, (units, _) = scipy.linalg.matrix_balance(system.A, permute=False, separate=True)
-    S, U, count = scipy.linalg.schur(A, sort=lambda re, im: re < -DECAYING * (abs(im) + 1))
-    B = U.T @ (system.B / units[:, None])
-    if 0 < count < len(S):
-        B = (
-            B[:count]
-            + scipy.linalg.solve_sylvester(S[:count, :count], -S[count:, count:], S[:count, count:])
-            @ B[count:]
-        )
-    shapes = units[:, None] * U[:, :count]
-    return System(S[:count, :count], B[:count], system.C @ shapes, system.D), shapes
+class Modes(NamedTuple):
+    """The eigenvalues of a matrix whose rates are near 1, and the real Schur form S of those that decay."""
+
+    values: np.ndarray
+    S: Array
+    shapes: Array
+    """Columns that span the decaying modes."""
+    weights: Array
+    """Rows that give the share of each shape in a state, and annul the other modes."""
+
+    @classmethod
+    def of(cls, A: Array) -> Modes:
+        A, (units, _) = scipy.linalg.matrix_balance(A, permute=False, separate=True)
+        S, U, count = scipy.linalg.schur(A, sort=lambda re, im: re < -DECAYING * (abs(im) + 1))
+        weights = U.T[:count]
+        if 0 < count < len(S):
+            coupling = schur.sylvester(S[:count, :count], -S[count:, count:], S[:count, count:])
+            weights = weights + coupling @ U.T[count:]
+        return cls(schur.eigenvalues(S), S[:count, :count], units[:, None] * U[:, :count], weights / units)
+
+    @property
+    def T(self) -> Modes:
+        """Those of the transposed matrix."""
+        return Modes(self.values, self.S.T[::-1, ::-1], self.weights.T[:, ::-1], self.shapes.T[::-1])
+
+    def part(self, system: System) -> System:
+        """What the decaying modes make of a system with this matrix."""
+        return System(self.S, self.weights @ system.B, system.C @ self.shapes, system.D)
 
 
-def gramian(system: System) -> Array:
-    """The controllability Gramian of the decaying modes."""
-    part, shapes = stable_part(system)
-    if not len(part.A):
-        return np.zeros_like(system.A)
-    X, scale, _ = scipy.linalg.lapack.dtrsyl(part.A, part.A, -part.B @ part.B.T, tranb="T")
-    return shapes @ (X / scale) @ shapes.T
+def gramian(system: System, modes: Modes | None = None) -> Array:
+    """The controllability Gramian of the decaying modes. ``modes`` are those of A, if they are at hand."""
+    modes = modes or Modes.of(system.A)
+    B = modes.weights @ system.B
+    return modes.shapes @ schur.lyapunov(modes.S, B @ B.T) @ modes.shapes.T
 
 
-def h2_norm(system: System) -> float:
+def h2_norm(system: System, modes: Modes | None = None) -> float:
     """The H2 norm of the decaying modes, with D left out."""
-    return float(np.sqrt(max(np.trace(system.C @ gramian(system) @ system.C.T), 0.0)))
+    S, B, C, _ = (modes or Modes.of(system.A)).part(system)
+    return float(np.sqrt(max(np.sum(C @ schur.lyapunov(S, B @ B.T) * C), 0.0)))
 
 
-def hinf_norm(system: System) -> float:
+def hinf_norm(system: System, modes: Modes | None = None) -> float:
     """The H-infinity norm of the decaying modes, by the level sets of Bruinsma and Steinbuch."""
-    A, B, C, D = stable_part(system)[0]
+    A, B, C, D = (modes or Modes.of(system.A)).part(system)
     if not (B.size and C.size):
         return _largest(D)
     response, poles = _frequency_response(System(A, B, C, D))

@@ -22,14 +22,16 @@ from pie_h2.plant.scaling import Scaling, balance
 from pie_h2.settings import Settings
 from pie_h2.spectral import riccati
 from pie_h2.spectral.model import discretize
-from pie_h2.spectral.norms import MAX_ORDER, system
-from pie_h2.spectral.statespace import h2_norm
+from pie_h2.spectral.refinement import AFFORDABLE, LARGEST, refine, resolutions
 from pie_h2.theory.claim import scaled_system
 from pie_h2.theory.impulse import at_boundary
 from pie_h2.theory.theorems import ESTIMATOR, h2_lower
 
-RICCATI_MODES = (44, 28, 18, 12)
-"""The finest of these models whose Riccati equation can be solved gives the spectral gain."""
+FIRST_MODES, FIRST_ORDER = 28, 80
+"""The first model for a spectral gain has at most so many modes and, if it can, states."""
+
+SETTLED = 0.03
+"""The share of the tolerance by which the optimum may still change on the model that gives the gain."""
 
 NEGLIGIBLE = 1e-9
 """A scaled gain this small is the solver's noise on a gain that is zero."""
@@ -51,26 +53,33 @@ class OptimalGain:
         plant, estimator = self.regulator.plant, self.regulator.estimator
         layout, units = plant.layout, self.regulator.with_channels(balance(plant))
         w = layout.z if estimator else layout.w
-        for modes in RICCATI_MODES:
-            if modes * len(layout.orders) > MAX_ORDER / 3 and modes != RICCATI_MODES[-1]:
-                continue
-            model = discretize(units.apply(plant), modes)
-            finite = system(model).T if estimator else system(model)
+        scaled, gains, faults = units.apply(plant), {}, []
+
+        def least_norm(modes: int) -> float | None:
+            finite = discretize(scaled, modes).system
+            finite = finite.T if estimator else finite
             try:
                 if self.settings.norm == "h2":
-                    K = riccati.h2_gain(finite, w)
-                    optimum = h2_norm(riccati.closed(finite, K))
+                    gains[modes], norm = riccati.h2_design(finite, w)
                 else:
-                    K, optimum = riccati.hinf_design(finite, w, HINF_SLACK * self.settings.tol)
-            except NoCertificate as error:
-                fault = error
-                continue
-            K = K * (np.abs(K).max() > NEGLIGIBLE)
-            tests = model.tests * model.units[:, None] ** (2 * estimator)
-            kernel = np.tensordot(K[:, layout.ode :], tests, axes=1)
-            gain = PIOperator.of(Space(len(K)), layout.state, P=K[:, : layout.ode], Q1=kernel)
-            return gain, units, optimum * units.norm_unit(self.settings.norm)
-        raise fault
+                    gains[modes], norm = riccati.hinf_design(finite, w, HINF_SLACK * self.settings.tol)
+            except NoCertificate as fault:
+                faults.append(fault)
+                return None
+            return norm
+
+        counts = resolutions(layout, FIRST_MODES, FIRST_ORDER)
+        # Each model of the H-infinity design costs some twenty Riccati equations.
+        limit = LARGEST if self.settings.norm == "h2" else AFFORDABLE
+        counts = counts[:2] + [modes for modes in counts[2:] if modes * len(layout.orders) <= limit]
+        optimum, _, modes = refine(layout, counts, least_norm, SETTLED * self.settings.tol)
+        if not gains:
+            raise faults[0]
+        model, K = discretize(scaled, modes), gains[modes] * (np.abs(gains[modes]).max() > NEGLIGIBLE)
+        tests = model.tests * model.units[:, None] ** (2 * estimator)
+        kernel = np.tensordot(K[:, layout.ode :], tests, axes=1)
+        gain = PIOperator.of(Space(len(K)), layout.state, P=K[:, : layout.ode], Q1=kernel)
+        return gain, units, optimum * units.norm_unit(self.settings.norm)
 
     @property
     def optimum(self) -> float:
