@@ -1,15 +1,17 @@
 """The functions behind the commands. Each loads what it needs when it is first called.
 
 Where a function takes a ``problem``, the path of a problem file will do too. ``options`` are the fields of
-``Settings``; they override the file's own ``options``, and None leaves one as it is.
+``Settings``; they override the file's own ``options``, and None leaves one as it is. A ``controller`` is a
+result, a python-control system, a dictionary with A, B, C and D, or the path of a file with one of those.
 """
 
 from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import fields
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 from pie_h2 import cores
 from pie_h2.errors import InputError
@@ -25,14 +27,22 @@ if TYPE_CHECKING:
     from pie_h2.store.record import Result
     from pie_h2.theory.outcome import Bound, Progress, Stability
 
-_Source = TypeVar("_Source", bound="Problem | Result")
-
 
 def load(path: StrPath, overrides: Mapping[str, float | str] | None = None) -> Problem:
     """Read a problem file. ``overrides`` gives parameters other values, as ``--set`` does."""
     from pie_h2.problem import reader
 
     return reader.load(os.fspath(path), overrides)
+
+
+def closed(problem: Problem, controller: Any) -> Problem:
+    """The problem under the controller, if there is one."""
+    if controller is None:
+        return problem
+    from pie_h2.export import controllers
+    from pie_h2.problem.closed import close
+
+    return close(problem, controllers.read(controller, (len(problem.names.u), len(problem.names.y))))
 
 
 def settings_for(problem: Problem, options: Mapping[str, Any]) -> Settings:
@@ -58,12 +68,14 @@ def synthesize(
 
 
 @cores.one_thread()
-def norm(problem: Problem | StrPath, *, progress: Progress | None = None, **options: Any) -> Bound:
-    """Bound the open-loop norm from w to z."""
-    from pie_h2.design import analysis
+def norm(
+    problem: Problem | StrPath, *, controller: Any = None, progress: Progress | None = None, **options: Any
+) -> Bound:
+    """Bound the norm from w to z, of the open loop or under a ``controller``."""
+    from pie_h2.design import analysis, feedback
 
-    problem = _loaded(problem)
-    return analysis.norm(problem, settings_for(problem, options), progress)
+    problem = closed(_loaded(problem), controller)
+    return feedback.explained(problem, analysis.norm(problem, settings_for(problem, options), progress))
 
 
 @cores.one_thread()
@@ -71,14 +83,17 @@ def stability(
     problem: Problem | StrPath,
     *,
     margin: tuple[str, float, float] | None = None,
+    controller: Any = None,
     progress: Progress | None = None,
     **options: Any,
 ) -> Stability:
     """Certify stability. With ``margin = (name, stable, unstable)``, find how far that parameter may go."""
+    from pie_h2.design import feedback
     from pie_h2.design.stability import stability as certify
 
-    problem = _loaded(problem)
-    return certify(problem, settings_for(problem, options), progress, margin)
+    problem = closed(_loaded(problem), controller)
+    start = feedback.at_start(problem, margin)
+    return feedback.explained(start, certify(problem, settings_for(problem, options), progress, margin))
 
 
 @cores.one_thread()
@@ -89,16 +104,21 @@ def simulate(
     initial: Mapping[str, str | float] | None = None,
     horizon: float | None = None,
     impulse: bool = False,
+    controller: Any = None,
     progress: Progress | None = None,
 ) -> Simulation:
-    """Simulate the open loop and, for a result, each loop that it has a gain for.
+    """Simulate the open loop and, for a result, each loop that it has a gain for, or else a ``controller``.
 
     ``disturbances`` are expressions in t and ``initial`` states in s, by name. With neither, here or in the
     file, or with ``impulse``, each disturbance in turn has a unit impulse.
     """
     from pie_h2.simulation import runs
+    from pie_h2.store.record import Result
 
-    return runs.simulate(_loaded(source), disturbances, initial, horizon, impulse, progress)
+    found = _source(source)
+    if controller is not None:
+        found = closed(found.problem if isinstance(found, Result) else found, controller)
+    return runs.simulate(found, disturbances, initial, horizon, impulse, progress)
 
 
 @cores.one_thread()
@@ -112,10 +132,12 @@ def to_control(
     """A finite model for python-control: the ``plant``, the output-feedback ``controller`` or their ``loop``.
 
     The controller has ``order`` states, or the fewest that lose under 1%. ``dt`` samples the model.
+    It also divides the columns of w by sqrt(dt), unless the result's norm is H-infinity: a sequence of unit
+    variance then stands for white noise of unit intensity.
     """
     from pie_h2.export import bundle
 
-    return bundle.to_control(_loaded(source), system, order, dt)
+    return bundle.to_control(_source(source), system, order, dt)
 
 
 def write_result(result: Result, path: StrPath) -> None:
@@ -141,5 +163,22 @@ def verify(path: StrPath) -> Audit:
     return audit(path)
 
 
-def _loaded(source: _Source | StrPath) -> _Source | Problem:
-    return load(source) if isinstance(source, str | os.PathLike) else source
+def is_result(path: StrPath) -> bool:
+    """Whether the file is, by its name or its first bytes, an HDF5 file and so no problem file."""
+    from pie_h2.problem.document.encoding import HDF5_SIGNATURE
+
+    if os.path.isfile(path):  # Reading from a pipe would use up its first bytes.
+        with suppress(OSError), open(path, "rb") as stream:
+            if stream.read(len(HDF5_SIGNATURE)) == HDF5_SIGNATURE:
+                return True
+    return os.path.splitext(path)[1].lower() in (".h5", ".hdf5")
+
+
+def _loaded(problem: Problem | StrPath) -> Problem:
+    return load(problem) if isinstance(problem, str | os.PathLike) else problem
+
+
+def _source(source: Result | Problem | StrPath) -> Result | Problem:
+    if isinstance(source, str | os.PathLike):
+        return read_result(source) if is_result(source) else load(source)
+    return source

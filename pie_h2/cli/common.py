@@ -87,6 +87,12 @@ def overriding(function: Function) -> Function:
     return option(function)
 
 
+def closing(function: Function) -> Function:
+    """Add --controller."""
+    text = "Close the loop with this controller: a result .h5, or A, B, C, D in a .mat, .npz or .yaml file."
+    return click.option("--controller", type=PATH, metavar="FILE", help=text)(function)
+
+
 def solving(*extra: str) -> Callable[[Function], Function]:
     """Add a flag for each field of Settings, None unless given; ``design`` and ``form`` only if named."""
 

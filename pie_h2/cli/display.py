@@ -47,16 +47,21 @@ def label(part: str) -> str:
     return part.replace("_", " ")
 
 
+def title(report: Report) -> str:
+    return report["name"] + (f", under {report['closed_by']}" if "closed_by" in report else "")
+
+
 def bounds(report: Report) -> str:
     """The bounds of a report side by side, without the rows that none of them fills."""
     parts = {part: report[part] for part in (*PARTS, "norm") if part in report}
     norm = next(iter(parts.values()))["norm"]
     rows = [[name, *map(cell, parts.values())] for name, cell in _ROWS.items()]
+    loop = "closed loop" if "closed_by" in report else "open loop"
     header = [
         f"{summary.NORMS.get(norm, norm)} norm",
-        *("open loop" if part == "norm" else label(part) for part in parts),
+        *(loop if part == "norm" else label(part) for part in parts),
     ]
-    return f"{report['name']}\n\n" + table(header, [row for row in rows if set(row[1:]) != {"-"}])
+    return f"{title(report)}\n\n" + table(header, [row for row in rows if set(row[1:]) != {"-"}])
 
 
 def remarks(report: Report, *statuses: str) -> list[str]:

@@ -13,13 +13,14 @@ from pie_h2.reports import summary
 
 @click.command("norm")
 @click.argument("file", type=common.PATH)
+@common.closing
 @common.overriding
 @common.solving("form")
 @common.reporting
 @verdicts.judging_refusals
-def command(file: str, overrides: dict[str, str], **flags: Any) -> None:
-    """Bound the open-loop norm from w to z."""
-    problem = common.load(file, overrides)
+def command(file: str, controller: str | None, overrides: dict[str, str], **flags: Any) -> None:
+    """Bound the norm from w to z, of the open loop or under a controller."""
+    problem = api.closed(common.load(file, overrides), controller)
     with common.terminal().progress() as progress:
         report = summary.norm_report(problem, api.norm(problem, progress=progress, **flags))
     verdicts.conclude(problem, report, display.bounds(report))

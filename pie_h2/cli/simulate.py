@@ -37,6 +37,7 @@ if TYPE_CHECKING:
 @click.option("--horizon", type=float, help="The last time.  [default: from the dynamics]")
 @click.option("--plot", type=common.PATH, help="Draw a picture: .png, .svg or .pdf.")
 @click.option("-o", "--output", type=common.PATH, help="Write the time series: .h5 or .csv.")
+@common.closing
 @common.overriding
 @common.reporting
 def command(
@@ -48,6 +49,7 @@ def command(
     output: str | None,
     overrides: dict[str, str],
     horizon: float | None,
+    controller: str | None,
 ) -> None:
     """Simulate the open loop and, for a result, the closed loop and the estimation error.
 
@@ -73,6 +75,7 @@ def command(
             initial=initial,
             horizon=horizon,
             impulse=impulse,
+            controller=controller,
             progress=progress,
         )
         if output is not None:

@@ -36,13 +36,16 @@ def _margin(text: object) -> Margin:
     metavar="NAME=STABLE:UNSTABLE",
     help="Find how far a parameter may go, from a stable value toward an unstable one.",
 )
+@common.closing
 @common.overriding
 @common.solving()
 @common.reporting
 @verdicts.judging_refusals
-def command(file: str, margin: Margin | None, overrides: dict[str, str], **flags: Any) -> None:
+def command(
+    file: str, margin: Margin | None, controller: str | None, overrides: dict[str, str], **flags: Any
+) -> None:
     """Certify stability, with a decay rate or a margin."""
-    problem = common.load(file, overrides)
+    problem = api.closed(common.load(file, overrides), controller)
     margin = common.option(problem, "margin")
     with common.terminal().progress() as progress:
         outcome = api.stability(problem, margin=margin, progress=progress, **flags)
@@ -57,5 +60,7 @@ def command(file: str, margin: Margin | None, overrides: dict[str, str], **flags
         "solver": outcome.solver or "-",
         "seconds": f"{outcome.seconds:.1f}",
     }
-    text = display.paragraphs(problem.name, table((), [row for row in rows.items() if row[1] != "-"]))
+    text = display.paragraphs(
+        display.title(report), table((), [row for row in rows.items() if row[1] != "-"])
+    )
     verdicts.conclude(problem, report, text)

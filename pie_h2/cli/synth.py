@@ -9,6 +9,7 @@ import click
 
 from pie_h2 import api, cores
 from pie_h2.cli import common, display, verdicts
+from pie_h2.errors import InputError
 from pie_h2.reports import summary
 from pie_h2.store import files
 
@@ -31,6 +32,9 @@ def command(file: str, output: str | None, overrides: dict[str, str], **flags: A
     problem = common.load(file, overrides)
     output = common.option(problem, "output")
     output = f"{files.safe_stem(problem.name)}.h5" if output is None else output
+    if os.path.splitext(output)[1].lower() in (".mat", ".npz", ".csv"):
+        remedy = f"Write NAME.h5, then run: pie-h2 export NAME.h5 -o {output}"
+        raise InputError("synth writes an HDF5 result, not this format", remedy, output)
     if output != os.devnull:
         files.check_writable(output, file)
     jobs = min(2, cores.usable()) if cores.spare_memory() > SIDE_BY_SIDE_BYTES else 1

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from string import digits
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -118,7 +120,7 @@ def to_control(
 ) -> control.StateSpace:
     """The ``plant``, the ``controller`` or their ``loop`` for python-control: see ``prepare``.
 
-    Outputs are named z[0], ... and y[0], ...; inputs keep their own names.
+    Inputs keep their names, and outputs their labels. Those with none are z[0], ... and y[0], ...
     """
     if system not in SYSTEMS:
         raise InputError(f"there is no system {system!r}", f"Choose one of {', '.join(SYSTEMS)}.")
@@ -128,7 +130,7 @@ def to_control(
         raise InputError("python-control is not installed", "Run: pip install 'pie-h2[control]'") from None
     export = prepare(source, order, dt)
     names, model = export.problem.names, export.plant
-    z, y = ([f"{letter}[{index}]" for index in range(len(getattr(names, letter)))] for letter in "zy")
+    z, y = (_labels(export.problem, letter) for letter in "zy")
     inputs, outputs = [*names.w, *names.u], z + y
     if system != "plant" and not export.reduced:
         raise NoCertificate(export.refusal) if export.refusal else _no_controller()
@@ -139,6 +141,21 @@ def to_control(
     return control.ss(
         model.A, model.B, model.C, model.D, model.dt, inputs=inputs, outputs=outputs, name=system
     )
+
+
+def _labels(problem: Problem, letter: str) -> list[str]:
+    """python-control joins signals of one name, so a label serves only if nothing else has it.
+
+    z1, y1, ... are what the matrix form calls outputs that have no label.
+    """
+    names = problem.names
+    taken = Counter([*names.ode, *names.pde, *names.w, *names.u, *names.z, *names.y])
+    return [
+        label
+        if label.isidentifier() and taken[label] == 1 and label.rstrip(digits) != letter
+        else f"{letter}[{index}]"
+        for index, label in enumerate(getattr(names, letter))
+    ]
 
 
 def _gains(source: Problem | Result) -> tuple[Gain | None, Gain | None, list[str]]:

@@ -16,7 +16,8 @@ SUFFIXES = (".mat", ".npz", ".csv")
 
 CONVENTION = (
     "plant: q' = A q + B [w; u], [z; y] = C q + D [w; u]. controller: xc' = A xc + B y, u = C xc + D y. "
-    "If dt > 0, a prime is one step later. The observer adds L (y_hat - y). No norm here is certified."
+    "If dt > 0, a prime is one step later, and for norm h2, or with no design, the columns of w are "
+    "divided by sqrt(dt). The observer adds L (y_hat - y). No norm here is certified."
 )
 
 _AXES = {

@@ -83,7 +83,7 @@ def output_feedback(plant: GPDE, K: PIOperator, L: PIOperator) -> GPDE:
     """
     one = plant.layout
     both = Layout(one.orders * 2, 2 * one.ode, one.w)
-    state, error = _copy(one, both, 0), _copy(one, both, 1)
+    state, error = argument_of(one, both), argument_of(one, both, one)
     u = K @ (state - error)
     rows = [plant.operator @ state + inputs(plant, "u") @ u, with_injection(plant, L).operator @ error]
     A = PIOperator.stack(*(part.rows(one.row["v"], one.states) for part in rows))
@@ -95,12 +95,15 @@ def _without_inputs(layout: Layout) -> list[int]:
     return [*layout.column["v"], *layout.column["e"]]
 
 
-def _copy(one: Layout, both: Layout, index: int) -> PIOperator:
-    """The argument of the first or second copy of a plant, with u = 0, from that of the pair."""
-    shift = index * len(one.orders)
+def argument_of(
+    one: Layout, both: Layout, before: Layout | None = None, disturbed: bool = True
+) -> PIOperator:
+    """The argument of one of two systems, with u = 0, from that of the pair. ``before`` is the first one."""
+    ode, shift = (before.ode, len(before.orders)) if before else (0, 0)
     finite = np.zeros((one.source.finite, both.source.finite))
-    finite[one.column["v"], both.column["v"][index * one.ode : (index + 1) * one.ode]] = 1
-    finite[one.column["w"], both.column["w"]] = 1
+    finite[one.column["v"], both.column["v"][ode : ode + one.ode]] = 1
+    if disturbed:
+        finite[one.column["w"], both.column["w"]] = 1
     for row, trace in zip(one.column["e"], one.traces, strict=True):
         finite[row, both.column["e"][both.traces.index(trace._replace(state=trace.state + shift))]] = 1
     jets = [both.jets.index(jet._replace(state=jet.state + shift)) for jet in one.jets]

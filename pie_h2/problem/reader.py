@@ -11,7 +11,7 @@ import numpy as np
 
 from pie_h2.errors import InputError
 from pie_h2.plant.model import Names
-from pie_h2.problem import conditions, equations, matrices, parameters, stimuli
+from pie_h2.problem import closed, conditions, equations, matrices, parameters, stimuli
 from pie_h2.problem.assembly import assemble
 from pie_h2.problem.document import encoding, nodes, schema
 from pie_h2.problem.document.nodes import Document
@@ -44,6 +44,7 @@ def parse(text: str, name: str, file: str | None = None, overrides: Overrides | 
     >>> problem.gpde.A.P
     array([[-2.]])
     """
+    text, _, controller = text.partition(closed.MARK)
     # Overflow and division by zero are found in the results, and reported with their line.
     with located(file=file), np.errstate(all="ignore"):
         source = nodes.read(text, schema.spell)
@@ -53,7 +54,7 @@ def parse(text: str, name: str, file: str | None = None, overrides: Overrides | 
             content = schema.validate(source)
         problem = _problem(content, source, name, file)
         stimuli.check(problem, source)
-    return problem
+    return closed.restored(problem, controller, parse) if controller else problem
 
 
 def _problem(content: ProblemFile, source: Document, name: str, file: str | None) -> Problem:

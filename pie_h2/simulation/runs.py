@@ -10,9 +10,10 @@ from functools import cached_property
 import numpy as np
 
 from pie_h2.errors import InputError
-from pie_h2.operators.legendre import Array
+from pie_h2.operators.legendre import Array, resize
 from pie_h2.plant import loops
 from pie_h2.plant.gpde import GPDE
+from pie_h2.problem.closed import ClosedLoop
 from pie_h2.problem.model import Problem
 from pie_h2.reports import summary
 from pie_h2.simulation.horizon import rounded
@@ -137,10 +138,14 @@ def simulate(
     ``simulation`` section. With none given, or with ``impulse``, each disturbance has a unit impulse in turn.
     """
     problem, parts = (source.problem, source.parts) if isinstance(source, Result) else (source, {})
+    closed = problem if isinstance(problem, ClosedLoop) else None
+    problem = closed.open if closed else problem
     disturbances, initial = _inputs(problem, disturbances or {}, initial or {}, impulse)
     given = stimulus(problem, disturbances, initial) if disturbances or initial else None
     systems = dict(_loops(problem, parts))
     stimuli = {name: _twice(given) if name == "output_feedback" else given for name in systems}
+    if closed:
+        systems["controller"], stimuli["controller"] = closed.gpde, _padded(given, closed.gpde)
     horizon = _horizon(problem, horizon, systems, stimuli)
     runs = {}
     for name, loop in systems.items():
@@ -185,6 +190,15 @@ def _loops(problem: Problem, parts: Mapping[str, Bound]) -> Iterator[tuple[str, 
 def _twice(given: Stimulus | None) -> Stimulus | None:
     """The observer starts from zero, so its error starts as the state does."""
     return given and replace(given, v=np.tile(given.v, 2), x=np.vstack([given.x, given.x]))
+
+
+def _padded(given: Stimulus | None, loop: GPDE) -> Stimulus | None:
+    """The states of a controller follow those of the plant, and start from zero."""
+    return given and replace(
+        given,
+        v=resize(given.v, loop.layout.ode),
+        x=resize(given.x, len(loop.layout.orders), given.x.shape[1]),
+    )
 
 
 def _watched(systems: Mapping[str, GPDE]) -> list[str]:
