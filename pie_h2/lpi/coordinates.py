@@ -31,6 +31,11 @@ class Coordinates:
     labels: np.ndarray
     """For an input or a free trace, a number that names it whatever the base levels are; else ``SMOOTH``."""
 
+    def only(self, columns: np.ndarray) -> Coordinates:
+        """The tables where the other coordinates are zero."""
+        tables = (table[..., columns] for table in (self.finite, self.traces, self.moments, self.labels))
+        return Coordinates(*tables)
+
     def finite_rank(self, rows: Rows) -> Array:
         """[row, s]: the part of the rows that is not local."""
         size, degrees = rows.rank_size, min(rows.moments.shape[-1], self.moments.shape[1])
@@ -43,11 +48,11 @@ class Coordinates:
 
     def local_moments(self, local: Array, count: int) -> Array:
         """[row, degree]: the first moments of local rows."""
-        tests = legendre.multiplication(local.swapaxes(1, 2), count)
-        degrees = min(tests.shape[-1], self.moments.shape[1])
-        return np.tensordot(
-            tests[..., :degrees], self.moments[: local.shape[2], :degrees], axes=([1, 3], [0, 1])
-        )
+        moments = np.zeros((len(local), count, len(self.labels)))
+        for row, signal in np.argwhere(local.any(axis=1)):
+            tests = legendre.multiplication(local[row, :, signal], count)[:, : self.moments.shape[1]]
+            moments[row] += tests @ self.moments[signal, : tests.shape[1]]
+        return moments
 
 
 def counts(signals: Signals, bases: Sequence[int], degrees: np.ndarray) -> list[int]:

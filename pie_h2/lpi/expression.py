@@ -38,6 +38,13 @@ class Term:
         degrees = self.entries[:, 2]
         return legendre.multiplication(self.weight, degrees.max(initial=0) + 1)[degrees]
 
+    def middle(self, points: Array) -> Array:
+        """[point, a, b, coefficient]: the polynomial matrix in the middle, for each row of variables."""
+        shape = self.left.range.functions, self.right.range.functions, self.entries[:, 2].max(initial=0) + 1
+        middle = np.zeros((len(points), *shape))
+        middle[:, *self.entries.T] = points[:, self.variables]
+        return middle @ legendre.multiplication(self.weight, shape[2])
+
 
 @dataclass(frozen=True, eq=False)
 class Linear:
@@ -110,11 +117,8 @@ class Expression:
         """The operator at a point."""
         parts = []
         for term in self.terms:
-            rows, columns = term.left.range, term.right.range
-            polys = variables[term.variables, None] * term.multipliers
-            middle = np.zeros((rows.functions, columns.functions, polys.shape[1]))
-            np.add.at(middle, tuple(term.entries.T[:2]), polys)
-            parts.append(term.left.H @ (PIOperator.of(rows, columns, R0=middle) @ term.right))
+            middle = PIOperator.of(term.left.range, term.right.range, R0=term.middle(variables[None])[0])
+            parts.append(term.left.H @ (middle @ term.right))
         return sum(parts[1:], parts[0])
 
 

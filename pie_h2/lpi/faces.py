@@ -93,9 +93,13 @@ def _candidates(part: Constraints, face: Face) -> list[Array]:
 
 def _can_be_positive(sdp: SDP, tests: Array) -> np.ndarray:
     """Which tests are positive at some solution of the equalities that keeps them all from being negative."""
-    along = sdp.along(tests)
+    return positive_together(sdp.along(tests), np.maximum(np.linalg.norm(tests * sdp.units, axis=1), 1e-3))
+
+
+def positive_together(along: Array, sizes: Array) -> np.ndarray:
+    """Which rows can be positive while none is negative. Beside ``sizes`` a row may be rounding error."""
     lengths = np.linalg.norm(along, axis=1)
-    alive = lengths > VANISHED * np.maximum(np.linalg.norm(tests * sdp.units, axis=1), 1e-3)
+    alive = lengths > VANISHED * sizes
     left, values, _ = np.linalg.svd(along[alive] / lengths[alive, None], full_matrices=False)
     span = left[:, values > VANISHED]
     count, rank = span.shape

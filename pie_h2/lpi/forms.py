@@ -46,6 +46,37 @@ def pairing(term: Term, left: Rows, right: Rows, coordinates: Coordinates) -> Fo
     return Form(local, first.swapaxes(1, 2) @ second)
 
 
+def weighted(middle: Array, left: Rows, right: Rows, coordinates: Coordinates) -> tuple[Form, Array]:
+    """The form <left, middle right> for each polynomial matrix ``middle[k]``, as ``pairing`` would sum it.
+
+    Beside it stands the size of what was summed in each entry of its finite part.
+    """
+    count, order = len(middle), len(coordinates.labels)
+
+    def times(matrices: Array, polys: Array) -> Array:
+        """[k, a, ..., s] from [k, a, b, s] and [b, s, ...]."""
+        product = legendre.times(matrices.reshape(-1, *matrices.shape[2:]), polys.swapaxes(1, 2))
+        return product.reshape(*matrices.shape[:2], *product.shape[1:])
+
+    local, finite, size = {}, np.zeros((count, order, order)), np.zeros((count, order, order))
+    if left.present.any() and right.present.any():
+        table = legendre.times(left.local.transpose(2, 0, 1), times(middle, right.local).swapaxes(0, 1))
+        local = {(i, j): table[i, :, j] for i, j in np.argwhere(table.any(axis=(1, 3))).tolist()}
+    for matrices, near, far, whole in (
+        (middle, left, right, True),
+        (middle.swapaxes(1, 2), right, left, False),
+    ):
+        if far.rank_size and (whole or near.present.any()):
+            g = coordinates.finite_rank(far)
+            length = matrices.shape[-1] + g.shape[1] - 1
+            tests = coordinates.local_moments(near.local, length)
+            tests = tests + legendre.resize(coordinates.finite_rank(near), length, order) if whole else tests
+            for total, sign in ((finite, np.positive), (size, np.abs)):
+                image = legendre.resize(times(sign(matrices), sign(g)), length).swapaxes(2, 3)
+                total += sign(tests).reshape(-1, order).T @ image.reshape(count, -1, order)
+    return Form(local, finite), size
+
+
 def normalise(form: Form, signals: Signals, tops: Sequence[int], coordinates: Coordinates) -> Form:
     """Integrate by parts until each pair of states has one local term of each total order.
 
@@ -77,9 +108,11 @@ def normalise(form: Form, signals: Signals, tops: Sequence[int], coordinates: Co
             put(waiting, (high - 1, low), -legendre.derivative(poly))
     if not ends:
         return Form(local, form.finite)
-    first, second = (coordinates.traces[list(side)] for side in zip(*ends, strict=True))
-    values = np.stack(list(ends.values()), axis=1)
-    return Form(local, form.finite + np.tensordot(values, first[..., None] * second[..., None, :], axes=2))
+    first, second = (
+        coordinates.traces[list(side)].reshape(2 * len(ends), -1) for side in zip(*ends, strict=True)
+    )
+    values = np.concatenate(list(ends.values()), axis=1)
+    return Form(local, form.finite + first.T @ (values[..., None] * second))
 
 
 def _urgency(pair: Pair, signals: Signals, tops: Sequence[int]) -> tuple[int, int]:

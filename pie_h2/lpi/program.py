@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import IntEnum
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -20,6 +21,16 @@ from pie_h2.plant.coupling import diffusing
 from pie_h2.plant.gpde import GPDE, Layout
 
 
+class Coupling(IntEnum):
+    """Which PDE states have multipliers between them."""
+
+    LOCAL = 0
+    """Those that drive each other at the same point."""
+    PRINCIPAL = 1
+    """Those that do so by derivatives."""
+    ALL = 2
+
+
 @dataclass(frozen=True)
 class Basis:
     """The size of a self-adjoint operator variable."""
@@ -30,6 +41,7 @@ class Basis:
     """The degree of the multipliers."""
     depths: tuple[int, ...]
     """For each state, how many of its integrals have multipliers too. These give kernels with a kink."""
+    coupling: Coupling = Coupling.LOCAL
 
 
 class Program:
@@ -44,6 +56,11 @@ class Program:
         self.cost = Linear(np.zeros((1, 1)))
         self.unknowns: dict[str, Expression] = {}
         """The operators that a caller will want the values of."""
+        self.kernel = self.multipliers = np.zeros(0, dtype=int)
+        """The variables of P: the upper triangle of its matrix on the moments, and all the others."""
+        self.squares: list[Integers] = []
+        """Among those, for each state the coefficients of the multiplier on its square."""
+        self.bounds: list[int] = []
         self._last: dict[Slack, tuple[tuple[Face, int], Constraints]] = {}
         """Facial reduction compiles again and again, and most often changes one face only."""
 
@@ -52,14 +69,15 @@ class Program:
         self.count += count
         return np.arange(self.count - count, self.count)
 
-    def positive(self) -> int:
-        """A new decision variable that is positive."""
+    def bound(self, positive: bool = False) -> int:
+        """A new decision variable that the cost pushes against the inequalities."""
         variable = self.scalars(1)
-        self.signs.append(Block.of_variables(1, variable))
-        return int(variable[0])
+        self.bounds.append(int(variable[0]))
+        self.signs += [Block.of_variables(1, variable)] if positive else []
+        return self.bounds[-1]
 
     def vector(self, variables: Integers | list[int]) -> Linear:
-        return Linear(np.eye(self.count)[variables])
+        return Linear((np.asarray(variables)[:, None] == np.arange(self.count)).astype(float))
 
     def matrix(self, left: PIOperator, right: PIOperator) -> Expression:
         """``left.H @ M @ right`` for a new free matrix M."""
@@ -88,7 +106,7 @@ class Program:
         The multiplier on the square of each state is a multiple of its polynomial in ``weights``.
         """
         P = self.symmetric(self.moments(self.basis.kernel))
-        depths = self.basis.depths
+        self.kernel, depths = P.terms[0].variables, self.basis.depths
         if not depths:
             return P
         first = np.cumsum([0, *(depth + 1 for depth in depths)])
@@ -99,10 +117,15 @@ class Program:
                 a = max(min(total // 2, depths[i]), total - depths[j])
                 entries += [(first[i] + a, first[j] + total - a, p) for p in range(self.basis.multiplier + 1)]
         states = PIOperator.identity(self.state).rows(functions=range(len(depths)))
-        for j, weight in enumerate(weights):
-            squares = np.array([(j, j, p) for p in range(self.basis.multiplier + 1)])
-            P += Expression((Term(states, states, squares, self.scalars(len(squares)), weight),))
-        return P + self.symmetric(self._integrals(), np.array(entries)) if entries else P
+        self.squares = [self.scalars(self.basis.multiplier + 1) for _ in weights]
+        for weight in dict.fromkeys(map(tuple, weights)):
+            owners = [j for j, own in enumerate(weights) if tuple(own) == weight]
+            squares = np.array([(j, j, p) for j in owners for p in range(self.basis.multiplier + 1)])
+            variables = np.concatenate([self.squares[j] for j in owners])
+            P += Expression((Term(states, states, squares, variables, np.array(weight)),))
+        P += self.symmetric(self._integrals(), np.array(entries)) if entries else Expression(())
+        self.multipliers = np.arange(self.kernel[-1] + 1, self.count)
+        return P
 
     def require(self, inequality: Inequality, on: GPDE | None = None) -> None:
         """Require an inequality on the arguments that meet the conditions of a GPDE, or else on all of L2."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,8 +13,10 @@ from pie_h2.errors import NoCertificate
 from pie_h2.lpi import check, solvers
 from pie_h2.lpi.cone import Face
 from pie_h2.lpi.faces import MAX_ZERO
-from pie_h2.lpi.program import Basis, Program
-from pie_h2.lpi.sdp import BUILT, LMI, SDP, memory, pack, require_memory, unpack
+from pie_h2.lpi.kyp import check as riccati
+from pie_h2.lpi.kyp.split import Split
+from pie_h2.lpi.program import Basis, Coupling, Program
+from pie_h2.lpi.sdp import LMI, SDP, memory, pack, unpack
 from pie_h2.operators.legendre import Array
 from pie_h2.operators.pi import PIOperator, Space
 from pie_h2.settings import MAX_DEGREE
@@ -49,7 +51,10 @@ class Proof:
     faces: tuple[Face, ...]
     variables: Array
     cost: float
-    grams: list[Array]
+    grams: Sequence[Array] = ()
+    """Of the SDP route."""
+    shares: Sequence[Array] = ()
+    """Of the Riccati route: for each slack, the multiples of its tail inequalities."""
     solver: str | None = None
     """The one that found the point."""
 
@@ -68,6 +73,9 @@ class Proof:
             if face.null:
                 arrays[f"blind/{index}"] = face.null
         arrays |= {f"gram/{index}": gram for index, gram in enumerate(self.grams)}
+        arrays |= {f"shares/{index}": shares for index, shares in enumerate(self.shares)}
+        if basis.coupling != Coupling.LOCAL:
+            arrays["coupling"] = [basis.coupling]
         return {path: np.asarray(array, dtype=float) for path, array in arrays.items()}
 
 
@@ -104,7 +112,7 @@ def _prove(
         return point, margin * (sensitivity + TRACE_WEIGHT * abs(float(_trace(lmi) @ point)))
 
     if not sdp.cost.any():
-        return checked(solvers.solve(_widest_margin(lmi), solver, FINEST, deadline)[0])
+        return checked(widest_margin(lmi, solver, FINEST, deadline))
     margin = float(np.clip(waste / TYPICAL_SENSITIVITY, *MARGINS))
     point, loss = at(margin)
     try:
@@ -135,24 +143,32 @@ def _with_margin(lmi: LMI, margin: float) -> LMI:
     return LMI(lmi.cost + TRACE_WEIGHT * margin * _trace(lmi), offsets, lmi.matrices)
 
 
-def _widest_margin(lmi: LMI) -> LMI:
-    """With no cost, maximise the margin at a bounded trace. That has a solution, so it ends quickly."""
+def widest_margin(lmi: LMI, solver: str, accuracy: float, deadline: float) -> Array:
+    """The point with the widest margin at a bounded trace, then that margin. There is one, so this ends soon."""
     matrices = [
         np.c_[matrix, -identity] for matrix, identity in zip(lmi.matrices, _identities(lmi), strict=True)
     ]
     budget = np.array([float(sum(len(unpack(offset)) for offset in lmi.offsets))])
-    return LMI(np.r_[0 * lmi.cost, -1], [*lmi.offsets, budget], [*matrices, np.r_[-_trace(lmi), 0][None]])
+    widest = LMI(np.r_[0 * lmi.cost, -1], [*lmi.offsets, budget], [*matrices, np.r_[-_trace(lmi), 0][None]])
+    return solvers.solve(widest, solver, accuracy, deadline)[0]
 
 
 def recheck(build: Callable[[Basis], Program], arrays: Mapping[str, Array], state: Space) -> Proof:
     """The proof that a stored certificate gives for a program that is built anew."""
     kernel, multiplier, *depths = sizes = _integers(arrays["basis"])
+    (coupling,), by_riccati = _integers(arrays.get("coupling", np.zeros(1))), "shares/0" in arrays
     if len(depths) != state.functions or not 0 <= min(sizes) <= max(sizes) <= 4 * MAX_DEGREE:
         raise ValueError("the basis does not fit the plant")
     order = state.finite + state.functions * (kernel + 1)
-    require_memory(BUILT * memory(order * (order + 1) // 2, [order] * 2))
-    program = build(Basis(kernel, multiplier, tuple(depths)))
+    if order * (order + 1) // 2 > arrays["variables"].size:
+        raise ValueError("the basis is too large")
+    program = build(Basis(kernel, multiplier, tuple(depths), Coupling(coupling)))
     faces = tuple(stored_face(arrays, index, state.functions) for index in range(len(program.slacks)))
+    if by_riccati:
+        splits = [Split(slack, face.tops) for slack, face in zip(program.slacks, faces, strict=True)]
+        variables, shares = arrays["variables"], [arrays[f"shares/{index}"] for index in range(len(faces))]
+        cost = riccati.proved_cost(program, splits, faces, variables, shares)
+        return Proof(program, faces, variables, cost, shares=shares)
     sdp, variables = program.compile(faces)[0], arrays["variables"]
     proof = Proof(program, faces, variables, check.proved_cost(sdp, variables), check.grams(sdp, variables))
     for index, (block, rebuilt) in enumerate(zip(sdp.blocks, proof.grams, strict=True)):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -65,6 +66,8 @@ class Slack:
                 if other.rank_size:
                     reach = np.where(degrees < 0, -1, degrees + weight + other.rank_size - 1)
                     self.read = np.maximum(self.read, reach)
+            if min(left.max(initial=-1), right.max(initial=-1)) < 0:
+                continue
             used = [side.present[term.entries[:, k]] for k, side in enumerate(sides)]
             met = legendre.resize(used[0].T.astype(float) @ used[1], len(signals), len(signals)) > 0
             self.local = np.maximum(self.local, np.where(met, left[:, None] + right + weight, -1))
@@ -120,14 +123,19 @@ class Slack:
         equalities = np.vstack([*(local[pair] for pair in sorted(local)), vanishing])
         return Constraints(equalities, gram, blocks, weights, diagonals)
 
+    def coupled(self) -> list[np.ndarray]:
+        """For each group of states that local terms tie together, which signals belong to it."""
+        owners = np.array([self.signals.jet(signal).state for signal in range(len(self.signals))], dtype=int)
+        belongs = (owners[:, None] == np.arange(owners.max(initial=-1) + 1)).astype(float)
+        return [np.isin(owners, states) for states in components(belongs.T @ (self.local >= 0) @ belongs)]
+
     def _clusters(self, face: Face) -> list[Cluster]:
         signals = self.signals
-        owners = np.array([signals.jet(signal).state for signal in range(len(signals))], dtype=int)
-        belongs = owners[:, None] == np.arange(owners.max(initial=-1) + 1)
+        owners = [signals.jet(signal).state for signal in range(len(signals))]
         sizes = counts(signals, face.bases, self.read)
         clusters = []
-        for states in components(belongs.T.astype(int) @ (self.local >= 0) @ belongs):
-            among, real = np.isin(owners, states), [state for state in states if state < len(sizes)]
+        for among in self.coupled():
+            real = sorted({state for state in compress(owners, among) if state < len(sizes)})
             members = [
                 int(signal)
                 for signal in np.flatnonzero(among)
@@ -170,6 +178,19 @@ class Slack:
         return np.pad(degrees, (0, len(self.signals) - len(degrees)), constant_values=-1)
 
 
+def held_coordinates(labels: np.ndarray, face: Face) -> tuple[np.ndarray, Array]:
+    """Which coordinates the finite Gram matrix is positive on, and as rows the directions that it annuls."""
+    held = ~np.isin(labels, list(face.unbounded))
+    unbounded, directions = np.eye(len(labels))[~held], np.zeros((len(face.null), len(labels)))
+    if face.null:
+        directions[:, held] = face.null
+        pivots, _ = eliminate(directions, [np.flatnonzero(labels != SMOOTH)])
+        if len(pivots) < len(directions):
+            raise NoCertificate("the certificate would say nothing about some state")
+        held[pivots] = False
+    return held, np.vstack([unbounded, directions])
+
+
 def _on_face(finite: Array, labels: np.ndarray, face: Face) -> tuple[Block, Array, dict[int, Array]]:
     """The part of a packed Gram matrix that may be positive, what must vanish, and the labelled diagonal."""
     a, b = np.triu_indices(len(labels))
@@ -179,13 +200,9 @@ def _on_face(finite: Array, labels: np.ndarray, face: Face) -> tuple[Block, Arra
         raise NoInterior("an output holds a boundary value or a delayed input that nothing bounds")
     vanishing = [finite[~(held[a] & held[b])]]
     if face.null:
-        directions = np.zeros((len(face.null), len(labels)))
-        directions[:, held] = face.null
-        pivots, _ = eliminate(directions, [np.flatnonzero(labels != SMOOTH)])
-        if len(pivots) < len(directions):
-            raise NoCertificate("the certificate would say nothing about some state")
-        vanishing.append((unpack(finite.T)[:, held] @ directions.T).reshape(finite.shape[1], -1).T)
-        held[pivots] = False
+        rows, (held, directions) = held, held_coordinates(labels, face)
+        products = unpack(finite.T)[:, rows] @ directions[-len(face.null) :].T
+        vanishing.append(products.reshape(finite.shape[1], -1).T)
     marked = np.flatnonzero(held & (labels != SMOOTH))
     diagonals = dict(zip(labels[marked].tolist(), finite[a == b][marked], strict=True))
     return Block(int(held.sum()), finite[held[a] & held[b]]), np.vstack(vanishing), diagonals

@@ -114,6 +114,14 @@ def multiply(left: Array, right: Array) -> Array:
     return (right[..., None, :] @ multiplication(left, right.shape[-1]))[..., 0, :]
 
 
+def times(matrix: Array, polys: Array) -> Array:
+    """A polynomial matrix times polynomials with axes (component, ..., coefficient)."""
+    if not (matrix.any() and polys.any()):
+        return np.zeros((len(matrix), *polys.shape[1:-1], 1))
+    tables = multiplication(matrix, polys.shape[-1])
+    return np.moveaxis(np.tensordot(tables, polys, axes=([1, 2], [0, -1])), 1, -1)
+
+
 def diagonal(kernel: Array) -> Array:
     """The polynomial kernel(s, s)."""
     return np.tensordot(kernel, products(*kernel.shape[-2:]), axes=2)

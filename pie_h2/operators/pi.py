@@ -154,8 +154,8 @@ class PIOperator:
         Q1 = legendre.add(np.tensordot(a.P, b.Q1, axes=1), adjoint._act(a.Q1.swapaxes(0, 1)).swapaxes(0, 1))
         Q2 = legendre.add(np.tensordot(a.Q2, b.P, axes=(1, 0)).swapaxes(1, 2), a._act(b.Q2))
         volterra = legendre.add(
-            _times(a.R0, Vb.swapaxes(2, 3)).swapaxes(2, 3),
-            _times(adjoint.R0, Va.swapaxes(0, 1)).swapaxes(0, 1),
+            legendre.times(a.R0, Vb.swapaxes(2, 3)).swapaxes(2, 3),
+            legendre.times(adjoint.R0, Va.swapaxes(0, 1)).swapaxes(0, 1),
             _between(Va, Vb),
         )
         causal = PIOperator.of(b.range, b.source, R0=b.R0, R1=Vb)
@@ -164,12 +164,12 @@ class PIOperator:
             a._act(b.R2.swapaxes(2, 3)).swapaxes(2, 3),
             causal.H._act(a.R2.swapaxes(0, 1)).swapaxes(0, 1),
         )
-        R0, R1 = _times(a.R0, b.R0), legendre.add(volterra, R2)
+        R0, R1 = legendre.times(a.R0, b.R0), legendre.add(volterra, R2)
         return PIOperator.of(a.range, b.source, P=P, Q1=Q1, Q2=Q2, R0=R0, R1=R1, R2=R2)
 
     def _act(self, polys: Array) -> Array:
         """The R part on polynomials with axes (component, ..., coefficient)."""
-        result = _times(self.R0, polys)
+        result = legendre.times(self.R0, polys)
         if not polys.any():
             return result
         if self.R2.any():
@@ -177,18 +177,12 @@ class PIOperator:
             result = legendre.add(result, np.moveaxis(whole, 1, -1))
         if (V := self.volterra).any():
             rows, columns, size, depth = V.shape
-            inner = legendre.antiderivative(_times(V.swapaxes(1, 2).reshape(-1, columns, depth), polys))
+            inner = legendre.antiderivative(
+                legendre.times(V.swapaxes(1, 2).reshape(-1, columns, depth), polys)
+            )
             inner = np.moveaxis(inner.reshape(rows, size, *inner.shape[1:]), 1, -2)
             result = legendre.add(result, legendre.diagonal(inner))
         return result
-
-
-def _times(matrix: Array, polys: Array) -> Array:
-    """A polynomial matrix times polynomials with axes (component, ..., coefficient)."""
-    if not (matrix.any() and polys.any()):
-        return np.zeros((len(matrix), *polys.shape[1:-1], 1))
-    tables = legendre.multiplication(matrix, polys.shape[-1])
-    return np.moveaxis(np.tensordot(tables, polys, axes=([1, 2], [0, -1])), 1, -1)
 
 
 def _between(left: Array, right: Array) -> Array:
@@ -196,7 +190,7 @@ def _between(left: Array, right: Array) -> Array:
     if not (left.any() and right.any()):
         return np.zeros((len(left), right.shape[1], 1, 1))
     rows, inner, size, depth = left.shape
-    product = _times(left.swapaxes(1, 2).reshape(-1, inner, depth), right.swapaxes(2, 3))
+    product = legendre.times(left.swapaxes(1, 2).reshape(-1, inner, depth), right.swapaxes(2, 3))
     primitive = legendre.antiderivative(product).reshape(rows, size, right.shape[1], right.shape[3], -1)
     at_s = legendre.diagonal(primitive.transpose(0, 2, 3, 1, 4)).swapaxes(2, 3)
     return legendre.add(at_s, -legendre.diagonal(primitive).swapaxes(1, 2))

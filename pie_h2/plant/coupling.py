@@ -29,6 +29,11 @@ def local_groups(plant: GPDE) -> list[list[int]]:
     return components(np.any(local_terms(plant), axis=(2, 3)))
 
 
+def principal_groups(plant: GPDE) -> list[list[int]]:
+    """The groups of states that local terms with a derivative tie together."""
+    return components(np.any(local_terms(plant)[:, :, 1:], axis=(2, 3)))
+
+
 def diffusing(plant: GPDE) -> list[int]:
     """The states whose highest derivative is even and stands in their own equation."""
     terms = local_terms(plant)

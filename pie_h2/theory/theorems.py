@@ -6,12 +6,14 @@ boundary values in place of the highest derivative. The inequalities hold where 
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pie_h2.lpi.expression import Expression, square, sym
-from pie_h2.lpi.program import Basis, Program
+from pie_h2.lpi.program import Basis, Coupling, Program
 from pie_h2.operators.pi import PIOperator, Space
-from pie_h2.plant.coupling import energy_weights, local_groups
+from pie_h2.plant.coupling import energy_weights, local_groups, principal_groups
 from pie_h2.plant.gpde import GPDE
 from pie_h2.plant.loops import channel, inputs
 from pie_h2.theory.impulse import impulse_cost
@@ -19,11 +21,17 @@ from pie_h2.theory.impulse import impulse_cost
 COERCIVE = 3e-4
 """At the H-infinity optimum P is singular and the gain infinite. This much of P keeps the gain moderate."""
 
+GROUPS: dict[Coupling, Callable[[GPDE], list[list[int]]]] = {
+    Coupling.LOCAL: local_groups,
+    Coupling.PRINCIPAL: principal_groups,
+    Coupling.ALL: lambda plant: [list(plant.layout.states)],
+}
+
 
 def storage(plant: GPDE, basis: Basis) -> tuple[Program, Expression]:
-    """A new program and its operator P, with multipliers between the states that are coupled locally."""
+    """A new program and its operator P."""
     lpi = Program(plant.layout.state, basis)
-    P = lpi.unknowns["P"] = lpi.self_adjoint(local_groups(plant), energy_weights(plant))
+    P = lpi.unknowns["P"] = lpi.self_adjoint(GROUPS[basis.coupling](plant), energy_weights(plant))
     return lpi, P
 
 
@@ -56,7 +64,7 @@ def h2_lower(plant: GPDE, basis: Basis, known: float = 0.0) -> Program:
     lpi, P = storage(plant, basis)
     cost, plant, supply = impulse_cost(lpi, plant, P)
     if plant.layout.y:
-        share = lpi.positive()
+        share = lpi.bound(positive=True)
         cost, supply = cost + np.array([[known]]) @ lpi.vector([share]), supply + square(plant.y, share)
     T, A = plant.T, plant.A
     lpi.require(sym(T.H @ P @ A) + square(plant.z) - supply >= 0, on=plant)
@@ -67,10 +75,10 @@ def h2_lower(plant: GPDE, basis: Basis, known: float = 0.0) -> Program:
 def hinf_upper(plant: GPDE, basis: Basis) -> Program:
     """The plant is stable and its squared H-infinity norm is at most the cost."""
     lpi, P = storage(plant, basis)
-    T, A, bound = plant.T, plant.A, lpi.scalars(1)
+    T, A, bound = plant.T, plant.A, lpi.bound()
     lpi.require(P >= 0)
-    lpi.require(sym(T.H @ P @ A) + square(plant.z) - square(plant.w, bound[0]) <= 0, on=plant)
-    lpi.minimize(lpi.vector(bound))
+    lpi.require(sym(T.H @ P @ A) + square(plant.z) - square(plant.w, bound) <= 0, on=plant)
+    lpi.minimize(lpi.vector([bound]))
     return lpi
 
 
@@ -100,10 +108,10 @@ def h2_estimator(plant: GPDE, basis: Basis) -> Program:
 def hinf_estimator(plant: GPDE, basis: Basis) -> Program:
     """With L = P^-1 Z the squared H-infinity norm of the error is at most the cost."""
     lpi, P, Z = observer(plant, basis)
-    T, A, bound = plant.T, plant.A, lpi.scalars(1)
+    T, A, bound = plant.T, plant.A, lpi.bound()
     lpi.require(P - COERCIVE * square(lpi.moments(1)) >= 0)
-    lpi.require(sym(T.H @ (P @ A + Z @ plant.y)) + square(plant.z) - square(plant.w, bound[0]) <= 0, on=plant)
-    lpi.minimize(lpi.vector(bound))
+    lpi.require(sym(T.H @ (P @ A + Z @ plant.y)) + square(plant.z) - square(plant.w, bound) <= 0, on=plant)
+    lpi.minimize(lpi.vector([bound]))
     return lpi
 
 

@@ -1,0 +1,84 @@
+"""The KYP lemma: the largest X with G + F' X R + R' X F above a margin, or the frequencies that forbid one.
+
+The combinations c = F q are the state of a linear system, c' = A c + B v, whose input v is the rest of q.
+The inequality has a solution if G is positive on every q with R q = i omega F q, and then the stabilizing
+solution of the Riccati equation for the cost q' G q is the largest.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.linalg
+
+from pie_h2.operators import riccati
+from pie_h2.operators.legendre import Array
+
+DEPENDENT = 1e-12
+"""A combination of moments that the conditions shrink by this factor is zero."""
+
+
+class Lemma:
+    """The inequality for one F and R, in coordinates whose unit is ``units``."""
+
+    def __init__(self, F: Array, R: Array, units: Array) -> None:
+        left, values, right = scipy.linalg.svd(F * units, lapack_driver="gesdd" if F.size else "gesvd")
+        self.order = order = int(np.sum(values > DEPENDENT * values.max(initial=0)))
+        self.states = (left[:, :order] / values[:order]).T
+        """The state, from the given combinations."""
+        self.frame = units[:, None] * right.T
+        """q, from state and input."""
+        self.rate = self.states @ R @ self.frame
+        """[A, B]."""
+
+    def cost(self, G: Array) -> Array:
+        return self.frame.T @ G @ self.frame
+
+    def solve(self, cost: Array, margin: float) -> Array | None:
+        """X for G, as ``cost`` gives it, or None if there is none."""
+        try:
+            if (X := riccati.solve(*self._equation(cost, margin))) is None:
+                return None
+            slack = cost - margin / 4 * np.eye(len(cost))
+            slack[: self.order] += X @ self.rate
+            slack[:, : self.order] += self.rate.T @ X
+            np.linalg.cholesky(slack)
+        except np.linalg.LinAlgError:
+            return None
+        return self.states.T @ X @ self.states
+
+    def violations(self, cost: Array, margin: float, count: int, width: int) -> list[np.ndarray]:
+        """At up to ``count`` frequencies where G is least, and below the margin: ``width`` of its worst q."""
+        A = self.rate[:, : self.order]
+        marks = np.abs(np.linalg.eigvals(A).imag)
+        try:
+            roots = np.linalg.eigvals(riccati.hamiltonian(*self._equation(cost, margin)))
+            marks = np.abs(roots.imag[np.abs(roots.real) < 1e-3 * np.abs(roots)])
+        except np.linalg.LinAlgError:
+            pass
+        marks = np.unique(
+            np.r_[0.0, marks.round(9), np.geomspace(1e-2, max(np.abs(A).max(initial=1), 1), 12)]
+        )
+        frequencies = np.r_[0.0, (marks[1:] + marks[:-1]) / 2, np.inf]
+        least, worst = [], []
+        for frequency in frequencies:
+            pencil = (
+                self.rate - 1j * frequency * np.eye(*self.rate.shape)
+                if frequency < np.inf
+                else np.eye(*self.rate.shape)
+            )
+            motions = scipy.linalg.qr((pencil if frequency else pencil.real).conj().T)[0][:, self.order :]
+            values, vectors = np.linalg.eigh(motions.conj().T @ cost @ motions)
+            least.append(values.min(initial=np.inf))
+            worst.append(self.frame @ motions @ vectors[:, :width])
+        padded = np.r_[np.inf, least, np.inf]
+        dips = (padded[1:-1] <= np.minimum(padded[:-2], padded[2:])) | (np.arange(len(least)) % 2 == 0)
+        return [worst[at] for at in np.argsort(least) if least[at] < margin and dips[at]][:count]
+
+    def _equation(self, cost: Array, margin: float) -> tuple[Array, Array, Array]:
+        order, cost = self.order, cost - margin * np.eye(len(cost))
+        root = np.linalg.cholesky(cost[order:, order:])
+        sides = np.vstack([self.rate[:, order:], cost[:order, order:]]).T
+        B, S = np.split(
+            scipy.linalg.solve_triangular(root, sides, lower=True) if len(root) else sides, 2, axis=1
+        )
+        return self.rate[:, :order] - B.T @ S, B.T @ B, cost[:order, :order] - S.T @ S

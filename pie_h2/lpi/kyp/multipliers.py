@@ -1,0 +1,86 @@
+"""Choices of the multipliers of P: a given one such as the energy, or the solution of a small SDP.
+
+The SDP has no kernel among its variables. It asks that W be positive, and the slack too where the kernel has no
+say: on the boundary values, and on the motions at the few frequencies that earlier solutions failed at.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pie_h2.errors import NoCertificate
+from pie_h2.lpi.kyp import bessel
+from pie_h2.lpi.kyp.family import Family
+from pie_h2.lpi.kyp.split import Split
+from pie_h2.lpi.proof import widest_margin
+from pie_h2.lpi.sdp import SDP, Block, pack
+from pie_h2.operators import legendre
+from pie_h2.operators.graph import components
+from pie_h2.operators.legendre import Array
+
+ACCURACY = 1e-8
+"""The tolerance of the SDP's solver. A margin that is not well above it counts as none."""
+
+
+def default_shares(split: Split, weight: Array) -> Array:
+    """Shares with which each tail inequality takes up to half of the weights that it draws on."""
+    room = np.zeros(len(split.slack.signals))
+    room[split.bounded] = bessel.coefficients(np.diagonal(weight).T[:, None, None]).min(axis=(1, 2, 3))
+    shares, draws = [], np.zeros(len(room))
+    for signal, (tail, _) in zip(split.small, split.inequalities, strict=True):
+        draws[[other for other, _ in tail.local if other != signal]] += 1
+    spent = np.maximum(draws, 1) * 2
+    for signal, (tail, _) in zip(split.small, split.inequalities, strict=True):
+        prices = {at: legendre.evaluate(poly[0], 0.5) for (at, _), poly in tail.local.items() if at != signal}
+        shares.append(max(min(room[at] / spent[at] / price for at, price in prices.items()), 0.0))
+        room[signal] += shares[-1]
+    return np.array(shares)
+
+
+class Chooser:
+    """The SDP. Its variables are the weight of the constants, the multipliers, and the shares of each slack."""
+
+    def __init__(self, family: Family) -> None:
+        self.family = family
+        self.stops = np.cumsum([len(family.points), *(len(split.small) for split in family.splits)])
+        self.blocks: list[Array] = []
+        """Each is [variable, packed entry], with the constants still apart."""
+        for index, (split, parts) in enumerate(zip(family.splits, family.parts, strict=True)):
+            tails = split.parts(np.zeros((len(split.small), family.program.count)), np.eye(len(split.small)))
+            own = slice(self.stops[index], self.stops[index + 1])
+            weight, finite = (np.zeros((self.stops[-1], *array.shape[1:])) for array in parts[:2])
+            weight[: self.stops[0]], weight[own] = parts.weight, tails.weight
+            finite[: self.stops[0]], finite[own] = parts.finite, tails.finite
+            for group in components(weight.any(axis=(0, 3))):
+                matrices = bessel.coefficients(legendre.trim(weight[:, group][:, :, group]))
+                self.blocks += list(pack(matrices, symmetric=True).swapaxes(0, 1))
+            self.blocks += list(np.eye(self.stops[-1])[own, :, None])
+            self.total = finite + bessel.on_polynomials(split, weight)
+            self._require(family.beside_kernel(index))
+
+    def cut(self, motions: np.ndarray) -> None:
+        """Require the last slack to be positive on these vectors of its held coordinates."""
+        held = self.family.held()
+        self._require(np.eye(len(held))[:, held] @ np.linalg.qr(motions)[0])
+
+    def _require(self, vectors: np.ndarray) -> None:
+        if vectors.size:
+            form = vectors.conj().T @ self.total @ vectors
+            if np.iscomplexobj(form):
+                form = np.block([[form.real, -form.imag], [form.imag, form.real]])
+            self.blocks.append(pack(form))
+
+    def solve(self, constants: Array, solver: str, deadline: float) -> tuple[Array, list[Array], float]:
+        """The multipliers and shares with the widest margin beside constants of these values, and that margin."""
+        first = len(constants)
+        columns = [np.c_[0 * block[0], constants @ block[:first], block[first:].T] for block in self.blocks]
+        columns.append(np.eye(1, columns[0].shape[1], 1))
+        width = columns[0].shape[1]
+        sdp = SDP(np.zeros(width), np.zeros((0, width)), [Block(0, matrix) for matrix in columns])
+        lmi, directions = sdp.reduce()
+        point = widest_margin(lmi, solver, ACCURACY, deadline)
+        variables = directions @ point[:-1]
+        if not min(point[-1], variables[1]) > 10 * ACCURACY:
+            raise NoCertificate("the inequality has no solution at this degree")
+        mix, *shares = np.split(variables[2:] / variables[1], self.stops[:-1] - first)
+        return mix, shares, float(point[-1])
