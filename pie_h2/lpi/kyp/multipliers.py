@@ -13,13 +13,18 @@ from pie_h2.lpi.kyp import bessel
 from pie_h2.lpi.kyp.family import Family
 from pie_h2.lpi.kyp.split import Split
 from pie_h2.lpi.proof import widest_margin
-from pie_h2.lpi.sdp import SDP, Block, pack
+from pie_h2.lpi.sdp import SDP, Block, pack, unpack
 from pie_h2.operators import legendre
 from pie_h2.operators.graph import components
 from pie_h2.operators.legendre import Array
 
 ACCURACY = 1e-8
 """The tolerance of the SDP's solver. A margin that is not well above it counts as none."""
+
+NARROW = 1e-4
+"""With a narrower margin the SDP is solved again, in the units in which its solution is the identity."""
+
+RESCALINGS = 4
 
 
 def default_shares(split: Split, weight: Array) -> Array:
@@ -73,14 +78,27 @@ class Chooser:
     def solve(self, constants: Array, solver: str, deadline: float) -> tuple[Array, list[Array], float]:
         """The multipliers and shares with the widest margin beside constants of these values, and that margin."""
         first = len(constants)
-        columns = [np.c_[0 * block[0], constants @ block[:first], block[first:].T] for block in self.blocks]
-        columns.append(np.eye(1, columns[0].shape[1], 1))
-        width = columns[0].shape[1]
-        sdp = SDP(np.zeros(width), np.zeros((0, width)), [Block(0, matrix) for matrix in columns])
-        lmi, directions = sdp.reduce()
-        point = widest_margin(lmi, solver, ACCURACY, deadline)
-        variables = directions @ point[:-1]
-        if not min(point[-1], variables[1]) > 10 * ACCURACY:
+        blocks = [np.c_[0 * block[0], constants @ block[:first], block[first:].T] for block in self.blocks]
+        scaled = blocks = [*blocks, np.eye(1, blocks[0].shape[1], 1)]
+        for _ in range(RESCALINGS):
+            variables, margin = _widest(scaled, solver, deadline)
+            values = [np.linalg.eigh(unpack(matrix @ variables)) for matrix in scaled]
+            if margin > NARROW or max(sizes[-1] for sizes, _ in values) < NARROW:
+                break
+            roots = [vectors / np.sqrt(np.maximum(sizes, NARROW)) for sizes, vectors in values]
+            scaled = [pack(r.T @ unpack(matrix.T) @ r).T for matrix, r in zip(scaled, roots, strict=True)]
+        if not min(margin, variables[1]) > 10 * ACCURACY * (margin < NARROW):
             raise NoCertificate("the inequality has no solution at this degree")
         mix, *shares = np.split(variables[2:] / variables[1], self.stops[:-1] - first)
-        return mix, shares, float(point[-1])
+        sizes = np.concatenate([np.linalg.eigvalsh(unpack(matrix @ variables)) for matrix in blocks[:-1]])
+        return mix, shares, float(sizes.min() / sizes.mean())
+
+
+def _widest(blocks: list[Array], solver: str, deadline: float) -> tuple[Array, float]:
+    """The variables at which these packed matrices have the widest margin for their trace, and that margin."""
+    units = np.linalg.norm(np.vstack(blocks), axis=0)
+    units = 1 / np.where(units > 0, units, 1)
+    sdp = SDP(0 * units, np.zeros((0, len(units))), [Block(0, matrix * units) for matrix in blocks])
+    lmi, directions = sdp.reduce()
+    point = widest_margin(lmi, solver, ACCURACY, deadline)
+    return units * (directions @ point[:-1]), float(point[-1])
