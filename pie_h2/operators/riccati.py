@@ -23,9 +23,14 @@ def solve(A: Array, G: Array, Q: Array) -> Array | None:
     """X from the stable subspace of the Hamiltonian matrix, or None if there is none."""
     count = len(A)
     try:
-        _, U, stable = scipy.linalg.schur(hamiltonian(A, G, Q), sort="lhp")
+        # Units for the state in which the Hamiltonian matrix is balanced.
+        H = hamiltonian(A, G, Q)
+        units = scipy.linalg.matrix_balance(H - np.diag(np.diag(H)), permute=False, separate=True)[1][0]
+        units = np.sqrt(units[:count] / units[count:])
+        both = np.r_[units, 1 / units]
+        _, U, stable = scipy.linalg.schur(H * both / both[:, None], sort="lhp")
         X = np.linalg.solve(U[:count, :count].T, U[count:, :count].T)
     except (np.linalg.LinAlgError, ValueError):
         return None
     symmetric = np.abs(X - X.T).max(initial=0) <= ASYMMETRY * max(np.abs(X).max(initial=0), 1.0)
-    return (X + X.T) / 2 if stable == count and symmetric else None
+    return (X + X.T) / 2 / np.outer(units, units) if stable == count and symmetric else None

@@ -61,7 +61,9 @@ def lower_bound(split: Split, weight: Array) -> Array:
         lowest, tests = floor(rest), int(split.tests[signals].min())
         rest[..., 0] -= np.diag(lowest)
         known = split.known[signals]
-        moments = coordinates.moments[signals, : known.max()] * (np.arange(known.max()) < known[:, None])[..., None]
+        moments = (
+            coordinates.moments[signals, : known.max()] * (np.arange(known.max()) < known[:, None])[..., None]
+        )
         columns = np.flatnonzero(moments.any(axis=(0, 1)))
         moments = moments[..., columns]
 

@@ -20,9 +20,6 @@ from pie_h2.operators.legendre import ROUNDING, Array
 VANISHING = 1e-13
 """What must vanish may keep this share of what was summed. It is then zero for data that close to the given."""
 
-SPARED = 1e-2
-"""It must also stay below this share of the least eigenvalue, which could otherwise be bought with it."""
-
 
 def proved_cost(
     program: Program,
@@ -61,24 +58,33 @@ def _require_no_excess(split: Split, parts: Parts) -> None:
             raise NoCertificate("the inequality holds a derivative that nothing bounds")
 
 
-def _require_positive(split: Split, face: Face, parts: Parts) -> None:
+def allowance(size: Array) -> Array:
+    """A diagonal that lies above the rounding error of a matrix, by Gershgorin's theorem.
+
+    ``size`` holds, for each entry, the size of what was summed in it.
+    """
+    roots = np.sqrt(np.diag(size))
+    return ROUNDING * roots * (size @ (1 / np.where(roots > 0, roots, np.inf)))
+
+
+def gram(split: Split, parts: Parts) -> tuple[Array, Array]:
+    """The finite Gram matrix of a slack, and the size of what was summed in each entry."""
     integral = bessel.lower_bound(split, parts.weight[0])
-    gram, roots = parts.finite[0] + integral, np.sqrt(np.diag(integral))
-    size = parts.finite_size + parts.finite_size.T + np.outer(roots, roots)
+    return parts.finite[0] + integral, (parts.finite_size + parts.finite_size.T) / 2 + np.abs(integral)
+
+
+def _require_positive(split: Split, face: Face, parts: Parts) -> None:
+    matrix, size = gram(split, parts)
     held, null = held_coordinates(split.coordinates.labels, face)
     _require_unread(split, null)
-    diagonal = np.diag(gram)[held]
-    if not np.all(diagonal > 0):
-        raise NoCertificate("a Gram matrix is not positive")
-    scale = np.outer(diagonal**-0.5, diagonal**-0.5)
-    residual = np.abs(null @ gram)
-    if not residual.max(initial=0) <= VANISHING * size.max():
+    summed = np.abs(null) @ size
+    if not np.all(
+        np.abs(null @ matrix) <= VANISHING * np.where(summed, summed.max(axis=1, keepdims=True), 0)
+    ):
         raise NoCertificate("the inequality holds a boundary value that nothing bounds")
-    margin = ROUNDING * np.linalg.norm(size[np.ix_(held, held)] * scale)
-    margin += (residual[:, held] / np.sqrt(diagonal * diagonal.max(initial=0))).max(initial=0) / SPARED
-    shifted = gram[np.ix_(held, held)] * scale - margin * np.eye(len(diagonal))
+    shifted = matrix[np.ix_(held, held)] - np.diag(allowance(size[np.ix_(held, held)]))
     if not np.isfinite(shifted).all() or (len(shifted) and scipy.linalg.lapack.dpotrf(shifted)[1]):
-        raise NoCertificate(f"a Gram matrix has an eigenvalue below the {margin:.1e} that the check needs")
+        raise NoCertificate("a Gram matrix is not positive by more than its rounding error")
 
 
 def _require_unread(split: Split, null: Array) -> None:

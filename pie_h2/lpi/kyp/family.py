@@ -17,7 +17,7 @@ from pie_h2.lpi.coordinates import SMOOTH
 from pie_h2.lpi.expression import ONE
 from pie_h2.lpi.faces import positive_together
 from pie_h2.lpi.kyp import bessel
-from pie_h2.lpi.kyp.kernel import MAX_ENTRIES, ZERO, Kernel, annulling, factors
+from pie_h2.lpi.kyp.kernel import MAX_ENTRIES, ZERO, Kernel, annulling
 from pie_h2.lpi.kyp.split import Parts, Split
 from pie_h2.lpi.program import Program
 from pie_h2.lpi.slack import held_coordinates
@@ -50,7 +50,7 @@ class Family:
         """As columns, the combinations of inputs and free traces on which the free kernel has no effect."""
         split = self.splits[slack]
         marked = self.held(slack) & (split.coordinates.labels != SMOOTH)
-        F = factors(self.program, split)[0]
+        F = self.kernel.factors(split)[0]
         blind = annulling((self.kernel.free @ F[:, marked]).T, np.abs(F).max(axis=1).min())
         return np.eye(len(marked))[:, marked] @ blind.T
 
@@ -126,7 +126,7 @@ def _shrunk(family: Family, totals: list[Array], mix: Array) -> tuple[Face, ...]
             at = split.bounded.index(split.slack.signals.index[state, top])
             tests.append(legendre.evaluate(part.weight[:, at, at], NODES).T)
             owners.append((index, state, None))
-        labels, sides = split.coordinates.labels, factors(family.program, split)[:2]
+        labels, sides = split.coordinates.labels, family.kernel.factors(split)
         marked = np.flatnonzero(family.held(index) & (labels != SMOOTH))
         reach = [
             np.linalg.norm(family.kernel.free @ side[:, marked], axis=0)
@@ -137,10 +137,7 @@ def _shrunk(family: Family, totals: list[Array], mix: Array) -> tuple[Face, ...]
             tests.append(total[None, :, at, at])
             owners.append((index, None, int(labels[at])))
     rows = np.vstack(tests)
-    sizes = np.maximum(
-        np.linalg.norm(np.abs(rows) @ np.abs(mix).max(axis=0, keepdims=True).T, axis=1),
-        1e-3 * np.abs(mix).max(axis=0).min(),
-    )
+    sizes = np.maximum(np.linalg.norm(np.abs(rows) @ np.abs(mix).T, axis=1), 1e-3)
     alive = np.split(positive_together(rows @ mix.T, sizes), np.cumsum([len(test) for test in tests]))
     if not alive[0].all():
         raise NoInterior

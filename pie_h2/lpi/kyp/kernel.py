@@ -24,14 +24,6 @@ MAX_ENTRIES = 4e7
 """The largest dense table that is built for the particular solution, or for a choice of multipliers."""
 
 
-def factors(program: Program, split: Split) -> tuple[Array, Array, float]:
-    """F, R, and the factor with which the kernel's variables enter the slack."""
-    term = next(term for term in split.slack.terms if term.variables[0] == program.kernel[0])
-    order, sides = len(split.coordinates.labels), (split.slack.rows[id(s)] for s in (term.left, term.right))
-    F, R = (legendre.resize(split.coordinates.finite_rank(rows), 1, order)[:, 0] for rows in sides)
-    return F, R, float(term.weight[0])
-
-
 def annulling(vectors: Array, scale: float | Array = 1.0) -> Array:
     """Orthonormal rows that annul the columns, other than those that are rounding error beside ``scale``."""
     lengths = np.linalg.norm(vectors, axis=0)
@@ -47,7 +39,11 @@ class Kernel:
 
     def __init__(self, program: Program, split: Split, null: Array, forms: Array) -> None:
         self.program, self.null = program, null
-        self.F, self.R, self.factor = factors(program, split)
+        self.F, self.R, self.factor = self._factors(split)
+        sizes = np.linalg.norm([self.F, self.R], axis=2)
+        self.units = np.where(sizes[0] > 0, sizes[0] * sizes.sum(axis=0), 1.0)[:, None] ** -0.5
+        """Those of the moments. In them a short particular solution has a low degree, and so a small rate."""
+        self.F, self.R = self.factors(split)
         known = np.r_[ONE, program.kernel, program.multipliers, program.bounds]
         self.others = np.setdiff1d(np.arange(program.count), known)
         """Variables that only equalities decide: the functional that takes up an impulse at the boundary."""
@@ -57,8 +53,9 @@ class Kernel:
 
         absorbed = taken.any(axis=(1, 2))
         active = np.abs(null @ forms).max(axis=(0, 2), initial=0) > ZERO * np.abs(forms).max(initial=0)
-        idle = self._annulling(null[~active & ~absorbed])
-        self.free = self._annulling(null[~absorbed], self._tied(moments))
+        idle = annulling(self._images(null[~active & ~absorbed]))
+        self.images = np.hstack([self._images(null[~absorbed]), self._tied(moments)])
+        self.free = annulling(self.images)
         """Orthonormal rows: the combinations of moments on which X is free."""
         self.rows = active | absorbed
         fixed = annulling(idle @ self.free.T) @ idle
@@ -77,11 +74,31 @@ class Kernel:
         self.scale = 1 / np.maximum(np.abs(self.system).max(axis=1, initial=0, keepdims=True), 1.0)
         self.inverse = np.linalg.pinv(self.scale * self.system, ZERO) * self.scale.T
 
+    def factors(self, split: Split) -> tuple[Array, Array]:
+        """F and R in any slack."""
+        F, R, _ = self._factors(split)
+        return self.units * F, self.units * R
+
+    def _factors(self, split: Split) -> tuple[Array, Array, float]:
+        term = next(term for term in split.slack.terms if term.variables[0] == self.program.kernel[0])
+        order, rows = len(split.coordinates.labels), split.slack.rows
+        F, R = (split.coordinates.finite_rank(rows[id(side)]) for side in (term.left, term.right))
+        return legendre.resize(F, 1, order)[:, 0], legendre.resize(R, 1, order)[:, 0], float(term.weight[0])
+
     def variables(self, X: Array) -> Array:
         """The variables for each matrix X, with all others zero."""
         points, (a, b) = np.zeros((len(X), self.program.count)), np.triu_indices(X.shape[1])
-        points[:, self.program.kernel] = X[:, a, b] * np.where(a == b, 1, 2) / self.factor
+        points[:, self.program.kernel] = (
+            (self.units * X * self.units.T)[:, a, b] * np.where(a == b, 1, 2) / self.factor
+        )
         return points
+
+    def extended(self, X: Array) -> Array:
+        """A matrix on the free combinations as one on all moments, with its rounding errors taken off the rest."""
+        X, inverse = self.free.T @ X @ self.free, np.linalg.pinv(self.images.T @ self.images) @ self.images.T
+        for _ in range(2):
+            X = (X - X @ self.images @ inverse).T
+        return (X + X.T) / 2
 
     def form(self, X: Array) -> Array:
         half = self.F.T @ X @ self.R
@@ -98,11 +115,12 @@ class Kernel:
         change[:, self.others] = others
         return change, (misses + steps @ self.system.T) * self.scale.T
 
-    def _annulling(self, directions: Array, *more: Array) -> Array:
-        sides = [
-            side @ directions.T / np.abs(side).max(axis=1, initial=1e-300).min() for side in (self.F, self.R)
-        ]
-        return annulling(np.hstack([*sides, *more]))
+    def _images(self, directions: Array) -> Array:
+        """As columns of length 1, F u and R u for each direction u, where they are not zero."""
+        images = [side @ directions.T / np.abs(side).max(axis=1, initial=1e-300).clip(1e-300)[:, None] for side in (self.F, self.R)]
+        kept = np.abs(np.hstack(images)).max(axis=0) > ZERO
+        images = np.hstack([side @ directions.T for side in (self.F, self.R)])[:, kept]
+        return images / np.linalg.norm(images, axis=0)
 
     def _effect(self, directions: Array) -> Array:
         """[direction, coordinate, unknown]: what each entry of the particular solution adds to those rows."""

@@ -16,6 +16,9 @@ from pie_h2.operators.legendre import Array
 DEPENDENT = 1e-12
 """A combination of moments that the conditions shrink by this factor is zero."""
 
+REFINEMENTS = 3
+"""Steps of Newton's method after the first solution, which is too rough for a stiff system."""
+
 
 class Lemma:
     """The inequality for one F and R, in coordinates whose unit is ``units``."""
@@ -33,25 +36,32 @@ class Lemma:
     def cost(self, G: Array) -> Array:
         return self.frame.T @ G @ self.frame
 
-    def solve(self, cost: Array, margin: float) -> Array | None:
+    def solve(self, cost: Array, margin: Array) -> Array | None:
         """X for G, as ``cost`` gives it, or None if there is none."""
+        cost, X = cost - margin, np.zeros((self.order,) * 2)
         try:
-            if (X := riccati.solve(*self._equation(cost, margin))) is None:
-                return None
-            slack = cost - margin / 4 * np.eye(len(cost))
-            slack[: self.order] += X @ self.rate
-            slack[:, : self.order] += self.rate.T @ X
-            np.linalg.cholesky(slack)
-        except np.linalg.LinAlgError:
-            return None
-        return self.states.T @ X @ self.states
+            for attempt in range(REFINEMENTS + 1):
+                A, G, Q = self._equation(self._with(cost, X))
+                step = scipy.linalg.solve_continuous_lyapunov(A.T, -Q) if attempt else riccati.solve(A, G, Q)
+                if step is None:
+                    break
+                X = X + (step + step.T) / 2
+                if not scipy.linalg.lapack.dpotrf(self._with(cost, X) + margin / 2)[1]:
+                    return self.states.T @ X @ self.states
+        except (np.linalg.LinAlgError, ValueError):
+            pass
+        return None
+
+    def _with(self, cost: Array, X: Array) -> Array:
+        half = np.pad(X @ self.rate, ((0, len(cost) - len(X)), (0, 0)))
+        return cost + half + half.T
 
     def violations(self, cost: Array, margin: float, count: int, width: int) -> list[np.ndarray]:
         """At up to ``count`` frequencies where G is least, and below the margin: ``width`` of its worst q."""
         A = self.rate[:, : self.order]
         marks = np.abs(np.linalg.eigvals(A).imag)
         try:
-            roots = np.linalg.eigvals(riccati.hamiltonian(*self._equation(cost, margin)))
+            roots = np.linalg.eigvals(riccati.hamiltonian(*self._equation(cost - margin * np.eye(len(cost)))))
             marks = np.abs(roots.imag[np.abs(roots.real) < 1e-3 * np.abs(roots)])
         except np.linalg.LinAlgError:
             pass
@@ -74,8 +84,8 @@ class Lemma:
         dips = (padded[1:-1] <= np.minimum(padded[:-2], padded[2:])) | (np.arange(len(least)) % 2 == 0)
         return [worst[at] for at in np.argsort(least) if least[at] < margin and dips[at]][:count]
 
-    def _equation(self, cost: Array, margin: float) -> tuple[Array, Array, Array]:
-        order, cost = self.order, cost - margin * np.eye(len(cost))
+    def _equation(self, cost: Array) -> tuple[Array, Array, Array]:
+        order = self.order
         root = np.linalg.cholesky(cost[order:, order:])
         sides = np.vstack([self.rate[:, order:], cost[:order, order:]]).T
         B, S = np.split(

@@ -11,6 +11,7 @@ import numpy as np
 from pie_h2.errors import NoCertificate
 from pie_h2.lpi.kyp import bessel
 from pie_h2.lpi.kyp.family import Family
+from pie_h2.lpi.kyp.kernel import annulling
 from pie_h2.lpi.kyp.split import Split
 from pie_h2.lpi.proof import widest_margin
 from pie_h2.lpi.sdp import SDP, Block, pack, unpack
@@ -25,6 +26,9 @@ NARROW = 1e-4
 """With a narrower margin the SDP is solved again, in the units in which its solution is the identity."""
 
 RESCALINGS = 4
+
+FEW_INPUTS = 64
+"""With so few coordinates beside the kernel's, the slack is required to be positive on all of them at once."""
 
 
 def default_shares(split: Split, weight: Array) -> Array:
@@ -62,6 +66,9 @@ class Chooser:
             self.blocks += list(np.eye(self.stops[-1])[own, :, None])
             self.total = finite + bessel.on_polynomials(split, weight)
             self._require(family.beside_kernel(index))
+        held, kernel = family.held(), family.kernel
+        if held.sum() - len(kernel.free) <= FEW_INPUTS:
+            self.cut(annulling((kernel.free @ kernel.F[:, held]).T).T)
 
     def cut(self, motions: np.ndarray) -> None:
         """Require the last slack to be positive on these vectors of its held coordinates."""

@@ -7,12 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from pie_h2.errors import NoCertificate
-from pie_h2.lpi.kyp import bessel
+from pie_h2.lpi.kyp import bessel, check
 from pie_h2.lpi.kyp.family import Family
 from pie_h2.lpi.kyp.lemma import Lemma
 from pie_h2.lpi.kyp.split import Split
 from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
+
+ROOM = 6.0
+"""The margin is this many times the rounding error, since the kernel that it gives has an error of its own."""
 
 
 class Setting(NamedTuple):
@@ -46,11 +49,13 @@ class Ray:
         if not self.varies:
             finite += bessel.lower_bound(split, self.weight)
         self.held, kernel = family.held(), family.kernel
-        self.lemma = Lemma(
-            kernel.free @ kernel.F[:, self.held],
-            kernel.free @ kernel.R[:, self.held],
-            _typical(split, self.weight)[self.held] ** -0.5,
-        )
+        self.typical = _typical(split, self.weight)
+        F, R = (kernel.free @ side[:, self.held] for side in (kernel.F, kernel.R))
+        self.lemma = Lemma(F, R, self.typical[self.held] ** -0.5)
+        own = split.parts((mix @ family.points[first:])[None], shares[-1][None]) if len(mix) > 1 else parts
+        self.size = own.finite_size * (1 if len(mix) > 1 else np.abs(mix).sum())
+        self.allowance = np.zeros(len(self.held))
+        """A further margin for each coordinate, above the rounding error that the check will allow for."""
         self.finite, self.null = self._cost(finite), kernel.null @ finite
         self.constants = np.array([self._cost(form) for form in parts.finite[:first]])
         self.objective = legendre.resize(family.program.cost.matrix, family.program.count)[0]
@@ -75,9 +80,17 @@ class Ray:
             cost, rows = self.cost(setting)
         except NoCertificate:
             return None
-        if (X := self.lemma.solve(cost, setting.size * setting.margin)) is None:
-            return None
-        X = kernel.free.T @ X @ kernel.free
+        for _ in range(3):
+            margin = setting.size * (setting.margin * np.eye(len(cost)) + self._cost(np.diag(self.allowance)))
+            if (X := self.lemma.solve(cost, margin)) is None:
+                return None
+            X = kernel.extended(X)
+            size = np.abs(kernel.F).T @ np.abs(X) @ np.abs(kernel.R) / setting.size + self.size
+            needed = np.zeros(len(size))
+            needed[self.held] = check.allowance((size + size.T)[np.ix_(self.held, self.held)])
+            if np.all(needed <= (self.allowance + setting.margin * self.typical) / 3):
+                break
+            self.allowance = ROOM * needed
         point = np.r_[constants(family, self.goal, setting.leeway), setting.size * self.mix] @ family.points
         point = point + kernel.variables(X[None])
         if kernel.rows.any():

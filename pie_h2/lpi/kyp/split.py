@@ -102,7 +102,9 @@ class Split:
             for pair, poly in form.local.items():
                 np.maximum.at(local_size, [slack.signals.jet(at).state for at in pair], np.abs(poly).max())
         form = normalise(Form(local, finite), slack.signals, self.tops, self.coordinates)
-        local, finite, size = form.local, form.finite, size + np.abs(form.finite - finite)
+        owners = [state for state, _ in slack.signals.levels]
+        ends = np.sqrt(local_size[owners]) @ np.abs(self.coordinates.traces).sum(axis=1)
+        local, finite, size = form.local, form.finite, size + np.outer(ends, ends)
         for share, (tail, columns) in (
             zip(shares.T, self.inequalities, strict=True) if shares is not None else ()
         ):
@@ -118,7 +120,9 @@ class Split:
                 weight[:, place[b], place[a], : poly.shape[1]] += poly / 2
             else:
                 excess[a, b] = poly
-        return Parts(weight, (finite + finite.swapaxes(1, 2)) / 2, excess, local_size, size.max(axis=0, initial=0))
+        return Parts(
+            weight, (finite + finite.swapaxes(1, 2)) / 2, excess, local_size, size.max(axis=0, initial=0)
+        )
 
     def _above(self, signal: int) -> int:
         """How many more moments the top level needs than the signal, to give the signal's."""
