@@ -104,7 +104,12 @@ def _prove(
     def checked(point: Array) -> Proof:
         variables = sdp.project(sdp.origin + directions @ point[: len(lmi.cost)])
         return Proof(
-            program, faces, variables, check.proved_cost(sdp, variables), check.grams(sdp, variables), solver
+            program,
+            faces,
+            variables,
+            check.proved_cost(sdp, variables),
+            check.grams(sdp, variables),
+            solver=solver,
         )
 
     def at(margin: float) -> tuple[Array, float]:
@@ -144,7 +149,7 @@ def _with_margin(lmi: LMI, margin: float) -> LMI:
 
 
 def widest_margin(lmi: LMI, solver: str, accuracy: float, deadline: float) -> Array:
-    """The point with the widest margin at a bounded trace, then that margin. There is one, so this ends soon."""
+    """The point with the widest margin at a bounded trace, then that margin. One always exists."""
     matrices = [
         np.c_[matrix, -identity] for matrix, identity in zip(lmi.matrices, _identities(lmi), strict=True)
     ]

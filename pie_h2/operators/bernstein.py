@@ -1,4 +1,4 @@
-"""Bernstein coefficients. A polynomial matrix is a mean of them at every point, so it is positive if all are."""
+"""Bernstein coefficients. At every point a polynomial matrix is a mean of them: positive, if all are."""
 
 from __future__ import annotations
 

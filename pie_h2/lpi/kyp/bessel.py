@@ -27,7 +27,7 @@ def coefficients(weight: Array) -> Array:
 
 
 def floor(weight: Array) -> Array:
-    """A diagonal that W stays above twice over, at every s. NoCertificate if W is not shown to be positive."""
+    """A diagonal that W stays above twice over, at every s. NoCertificate if none is found."""
     matrices = coefficients(weight)
     diagonal = np.diagonal(matrices, axis1=1, axis2=2).min(axis=0)
     if np.all(diagonal > 0):
@@ -40,9 +40,9 @@ def floor(weight: Array) -> Array:
 
 
 def on_polynomials(split: Split, weight: Array) -> Array:
-    """For each W, the integral itself where the signals have no further moments: above the bound, and linear."""
+    """For each W, the integral itself on signals with no further moments. Unlike the bound it is linear."""
     moments = split.coordinates.moments[split.bounded]
-    columns = [np.flatnonzero(used) for used in moments.any(axis=1)]
+    columns = [np.flatnonzero(used) for used in np.abs(moments).sum(axis=1)]
     lengths = [last_used(table, 0) + 1 for table in moments]
     total = np.zeros((len(weight), *moments.shape[2:] * 2))
     for a, b in np.argwhere(weight.any(axis=(0, 3))):
@@ -56,7 +56,7 @@ def lower_bound(split: Split, weight: Array) -> Array:
     """The matrix of the form, in the coordinates of the split."""
     coordinates = split.coordinates
     total = np.zeros((len(coordinates.labels),) * 2)
-    for group in components(weight.any(axis=2)):
+    for group in components(np.abs(weight).sum(axis=2)):
         signals, rest = [split.bounded[index] for index in group], weight[np.ix_(group, group)]
         lowest, tests = floor(rest), int(split.tests[signals].min())
         rest[..., 0] -= np.diag(lowest)
@@ -67,12 +67,12 @@ def lower_bound(split: Split, weight: Array) -> Array:
         columns = np.flatnonzero(moments.any(axis=(0, 1)))
         moments = moments[..., columns]
 
-        gram, tested = np.zeros((len(group), tests, len(group), tests)), np.zeros_like(moments[:, :tests])
+        blocks, tested = np.zeros((len(group), tests, len(group), tests)), np.zeros_like(moments[:, :tests])
         for a, b in np.argwhere(rest.any(axis=2)):
             table = legendre.multiplication(rest[a, b], tests)
-            gram[a, :, b] = table[:, :tests]
+            blocks[a, :, b] = table[:, :tests]
             tested[a] += table @ moments[b, : table.shape[1]]
-        gram = gram.reshape(len(group) * tests, -1)
+        gram = blocks.reshape(len(group) * tests, -1)
         gram[np.diag_indices(len(gram))] *= 1 + ROUNDING * np.sqrt(len(gram))  # Above its own rounding error.
         root = scipy.linalg.cholesky(gram, lower=True, overwrite_a=True, check_finite=False)
         for rows in (

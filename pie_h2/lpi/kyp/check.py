@@ -18,7 +18,7 @@ from pie_h2.operators import legendre
 from pie_h2.operators.legendre import ROUNDING, Array
 
 VANISHING = 1e-13
-"""What must vanish may keep this share of what was summed. It is then zero for data that close to the given."""
+"""What must vanish may keep this share of what was summed. It is zero for data that close to the given."""
 
 
 def proved_cost(

@@ -51,8 +51,8 @@ class Family:
         split = self.splits[slack]
         marked = self.held(slack) & (split.coordinates.labels != SMOOTH)
         F = self.kernel.factors(split)[0]
-        blind = annulling((self.kernel.free @ F[:, marked]).T, np.abs(F).max(axis=1).min())
-        return np.eye(len(marked))[:, marked] @ blind.T
+        unseen = annulling((self.kernel.free @ F[:, marked]).T, np.abs(F).max(axis=1).min())
+        return np.eye(len(marked))[:, marked] @ unseen.T
 
 
 def reduce(program: Program, multipliers: Array, faces: tuple[Face, ...] | None = None) -> Family:
@@ -120,12 +120,11 @@ def _solutions(misses: Array, parts: list[Parts], constants: int) -> Array:
 
 
 def _shrunk(family: Family, totals: list[Array], mix: Array) -> tuple[Face, ...]:
-    tests, owners = [np.eye(family.constants, mix.shape[1])], []
+    tests = [np.eye(family.constants, mix.shape[1])]
+    owners: list[tuple[int, int | None, set[int]]] = []
     for index, (split, part, total) in enumerate(zip(family.splits, family.parts, totals, strict=True)):
-        for state, top in enumerate(split.tops):
-            at = split.bounded.index(split.slack.signals.index[state, top])
-            tests.append(legendre.evaluate(part.weight[:, at, at], NODES).T)
-            owners.append((index, state, None))
+        tests += list(legendre.evaluate(split.on_tops(part.weight), NODES).transpose(1, 2, 0))
+        owners += [(index, state, set()) for state in range(len(split.tops))]
         labels, sides = split.coordinates.labels, family.kernel.factors(split)
         marked = np.flatnonzero(family.held(index) & (labels != SMOOTH))
         reach = [
@@ -135,18 +134,17 @@ def _shrunk(family: Family, totals: list[Array], mix: Array) -> tuple[Face, ...]
         ]
         for at in marked[~(reach[0] & reach[1])]:
             tests.append(total[None, :, at, at])
-            owners.append((index, None, int(labels[at])))
+            owners.append((index, None, {int(labels[at])}))
     rows = np.vstack(tests)
     sizes = np.maximum(np.linalg.norm(np.abs(rows) @ np.abs(mix).T, axis=1), 1e-3)
     alive = np.split(positive_together(rows @ mix.T, sizes), np.cumsum([len(test) for test in tests]))
     if not alive[0].all():
         raise NoInterior
     faces = list(family.faces)
-    for (index, state, label), positive in zip(owners, alive[1:], strict=False):
+    for (index, state, dead), positive in zip(owners, alive[1:], strict=False):
         if not positive.all():
             tops = tuple(top - (j == state) for j, top in enumerate(faces[index].tops))
-            unbounded = faces[index].unbounded | ({label} - {None})
-            faces[index] = Face(tops, faces[index].zeros, unbounded)
+            faces[index] = Face(tops, faces[index].zeros, faces[index].unbounded | dead)
     if tuple(faces) == family.faces:
         faces = [
             _with_null_directions(family, index, _mixed(mix, total)) for index, total in enumerate(totals)

@@ -1,8 +1,8 @@
 """The part of the kernel X that a face fixes, and the part that it leaves free.
 
-A direction u that the slack annuls asks for (Phi + F' X R + R' X F) u = 0. So X is a particular solution plus any
-matrix on the combinations c of moments with c'F u = c'R u = 0. For diffusion those are the moments against
-polynomials that meet the boundary conditions of the adjoint.
+A direction u that the slack annuls asks for (Phi + F' X R + R' X F) u = 0. So X is a particular
+solution plus any matrix on the combinations c of moments with c'F u = c'R u = 0. For diffusion those are the
+moments against polynomials that meet the boundary conditions of the adjoint.
 """
 
 from __future__ import annotations
@@ -35,7 +35,7 @@ def annulling(vectors: Array, scale: float | Array = 1.0) -> Array:
 
 
 class Kernel:
-    """The kernel in the slack that holds its rate. ``forms`` are the matrices Phi that it may have to meet."""
+    """The kernel in the slack that holds its rate. ``forms`` are the matrices Phi that it must meet."""
 
     def __init__(self, program: Program, split: Split, null: Array, forms: Array) -> None:
         self.program, self.null = program, null
@@ -94,7 +94,7 @@ class Kernel:
         return points
 
     def extended(self, X: Array) -> Array:
-        """A matrix on the free combinations as one on all moments, with its rounding errors taken off the rest."""
+        """A matrix on the free combinations as one on all moments, with no rounding error on the others."""
         X, inverse = self.free.T @ X @ self.free, np.linalg.pinv(self.images.T @ self.images) @ self.images.T
         for _ in range(2):
             X = (X - X @ self.images @ inverse).T
@@ -105,7 +105,7 @@ class Kernel:
         return half + half.swapaxes(-1, -2)
 
     def correction(self, points: Array, rows: Array) -> tuple[Array, Array]:
-        """For points whose slacks have these ``rows`` on the null directions: what to add, and what is left."""
+        """For points whose slacks have these ``rows`` on the null directions: what to add; what is left."""
         misses = np.hstack([rows[:, self.rows].reshape(len(points), -1), points @ self.equalities.T])
         steps = -misses @ self.inverse.T
         steps -= (misses + steps @ self.system.T) @ self.inverse.T  # This removes the rounding of the first.
@@ -116,11 +116,12 @@ class Kernel:
         return change, (misses + steps @ self.system.T) * self.scale.T
 
     def _images(self, directions: Array) -> Array:
-        """As columns of length 1, F u and R u for each direction u, where they are not zero."""
-        images = [side @ directions.T / np.abs(side).max(axis=1, initial=1e-300).clip(1e-300)[:, None] for side in (self.F, self.R)]
-        kept = np.abs(np.hstack(images)).max(axis=0) > ZERO
-        images = np.hstack([side @ directions.T for side in (self.F, self.R)])[:, kept]
-        return images / np.linalg.norm(images, axis=0)
+        """As columns of length 1, F u and R u for each direction u, where they are not rounding error."""
+        images = []
+        for side in (self.F, self.R):
+            image = side @ directions.T
+            images.append(image[:, np.any(np.abs(image) > ZERO * np.abs(side).max(axis=1)[:, None], axis=0)])
+        return np.hstack(images) / np.linalg.norm(np.hstack(images), axis=0)
 
     def _effect(self, directions: Array) -> Array:
         """[direction, coordinate, unknown]: what each entry of the particular solution adds to those rows."""
@@ -132,7 +133,7 @@ class Kernel:
         return effect.reshape(*effect.shape[:2], len(self.fixed) * len(self.idle))
 
     def _functionals(self, split: Split) -> tuple[Array, list[tuple[np.ndarray, Array]]]:
-        """[direction, coordinate, other]: what each of ``others`` adds; and each functional's, with its moments."""
+        """[direction, coordinate, other]: what ``others`` add; each functional's variables and moments."""
         taken = np.zeros((len(self.null), self.F.shape[1], len(self.others)))
         moments = []
         for term in (term for term in split.slack.terms if term.variables[0] in self.others):

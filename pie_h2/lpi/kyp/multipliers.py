@@ -1,7 +1,7 @@
 """Choices of the multipliers of P: a given one such as the energy, or the solution of a small SDP.
 
-The SDP has no kernel among its variables. It asks that W be positive, and the slack too where the kernel has no
-say: on the boundary values, and on the motions at the few frequencies that earlier solutions failed at.
+The SDP has no kernel among its variables. It asks that W be positive, and the slack too where the kernel
+has no say: on the boundary values, and on the motions at the few frequencies where earlier solutions failed.
 """
 
 from __future__ import annotations
@@ -28,7 +28,7 @@ NARROW = 1e-4
 RESCALINGS = 4
 
 FEW_INPUTS = 64
-"""With so few coordinates beside the kernel's, the slack is required to be positive on all of them at once."""
+"""With so few coordinates beside the kernel's, the slack must be positive on all of them at once."""
 
 
 def default_shares(split: Split, weight: Array) -> Array:
@@ -47,7 +47,7 @@ def default_shares(split: Split, weight: Array) -> Array:
 
 
 class Chooser:
-    """The SDP. Its variables are the weight of the constants, the multipliers, and the shares of each slack."""
+    """The SDP, in the weight of the constants, the multipliers, and the shares of each slack."""
 
     def __init__(self, family: Family) -> None:
         self.family = family
@@ -60,7 +60,7 @@ class Chooser:
             weight, finite = (np.zeros((self.stops[-1], *array.shape[1:])) for array in parts[:2])
             weight[: self.stops[0]], weight[own] = parts.weight, tails.weight
             finite[: self.stops[0]], finite[own] = parts.finite, tails.finite
-            for group in components(weight.any(axis=(0, 3))):
+            for group in components(np.abs(weight).sum(axis=(0, 3))):
                 matrices = bessel.coefficients(legendre.trim(weight[:, group][:, :, group]))
                 self.blocks += list(pack(matrices, symmetric=True).swapaxes(0, 1))
             self.blocks += list(np.eye(self.stops[-1])[own, :, None])
@@ -83,7 +83,7 @@ class Chooser:
             self.blocks.append(pack(form))
 
     def solve(self, constants: Array, solver: str, deadline: float) -> tuple[Array, list[Array], float]:
-        """The multipliers and shares with the widest margin beside constants of these values, and that margin."""
+        """The multipliers and shares with the widest margin beside these constants, and that margin."""
         first = len(constants)
         blocks = [np.c_[0 * block[0], constants @ block[:first], block[first:].T] for block in self.blocks]
         scaled = blocks = [*blocks, np.eye(1, blocks[0].shape[1], 1)]
@@ -102,7 +102,7 @@ class Chooser:
 
 
 def _widest(blocks: list[Array], solver: str, deadline: float) -> tuple[Array, float]:
-    """The variables at which these packed matrices have the widest margin for their trace, and that margin."""
+    """The variables that give these packed matrices the widest margin for their trace, and that margin."""
     units = np.linalg.norm(np.vstack(blocks), axis=0)
     units = 1 / np.where(units > 0, units, 1)
     sdp = SDP(0 * units, np.zeros((0, len(units))), [Block(0, matrix * units) for matrix in blocks])

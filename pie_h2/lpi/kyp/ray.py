@@ -15,7 +15,7 @@ from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
 
 ROOM = 6.0
-"""The margin is this many times the rounding error, since the kernel that it gives has an error of its own."""
+"""The margin is this many times the rounding error, since the kernel that it gives has its own."""
 
 
 class Setting(NamedTuple):
@@ -45,7 +45,7 @@ class Ray:
         self.weight = np.tensordot(mix, parts.weight[first:], axes=1) + tails.weight[0]
         finite = np.tensordot(mix, parts.finite[first:], axes=1) + tails.finite[0]
         self.varies = bool(parts.weight[:first].any())
-        """Whether a constant term is local, so that Bessel's inequality must be taken anew for each multiple."""
+        """Whether a constant term is local, so that each multiple needs Bessel's inequality anew."""
         if not self.varies:
             finite += bessel.lower_bound(split, self.weight)
         self.held, kernel = family.held(), family.kernel
@@ -82,9 +82,9 @@ class Ray:
             return None
         for _ in range(3):
             margin = setting.size * (setting.margin * np.eye(len(cost)) + self._cost(np.diag(self.allowance)))
-            if (X := self.lemma.solve(cost, margin)) is None:
+            if (free := self.lemma.solve(cost, margin)) is None:
                 return None
-            X = kernel.extended(X)
+            X = kernel.extended(free)
             size = np.abs(kernel.F).T @ np.abs(X) @ np.abs(kernel.R) / setting.size + self.size
             needed = np.zeros(len(size))
             needed[self.held] = check.allowance((size + size.T)[np.ix_(self.held, self.held)])
@@ -110,10 +110,9 @@ def constants(family: Family, goal: float, leeway: float) -> Array:
 def _typical(split: Split, weight: Array) -> Array:
     """For each coordinate, its square in the norm that the top levels of W give each state."""
     signals, moments = split.slack.signals, split.coordinates.moments
-    tops = [split.bounded.index(signals.index[state, top]) for state, top in enumerate(split.tops)]
-    means = np.abs(weight[tops, tops, 0])
+    means = np.abs(split.on_tops(weight)[:, 0])
     levels = [at for at in split.bounded if at < len(signals.levels)]
     squares = sum((means[signals.levels[at].state] * np.sum(moments[at] ** 2, axis=0) for at in levels), 0.0)
-    return np.where(squares, squares, np.exp(np.log(means).mean()) if tops else 1.0) * np.ones(
+    return np.where(squares, squares, np.exp(np.log(means).mean()) if split.tops else 1.0) * np.ones(
         moments.shape[2]
     )

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import os
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -20,8 +19,6 @@ from pie_h2.lpi.program import Program
 from pie_h2.lpi.proof import Proof
 from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
-
-D = os.environ.get("DBG")
 
 MARGINS = (1e-4, 1e-6, 1e-2)
 
@@ -67,12 +64,8 @@ def with_multipliers(program: Program, polys: Array, aim: Aim) -> Proof:
     for variables, poly in zip(program.squares, polys, strict=True):
         point[0, variables] = legendre.resize(poly, len(variables))
     found = family.reduce(program, point)
-    weight = found.parts[-1].weight[found.constants :]
-    tops = [
-        found.splits[-1].bounded.index(program.slacks[-1].signals.index[j])
-        for j in enumerate(found.faces[-1].tops)
-    ]
-    mix = 1 / weight[:, tops, tops, 0].mean(axis=1) if tops else np.zeros(0)
+    means = found.splits[-1].on_tops(found.parts[-1].weight[found.constants :])[..., 0]
+    mix = len(polys) / means.sum(axis=1)
     shares = [
         default_shares(split, np.tensordot(mix, parts.weight[found.constants :], axes=1))
         for split, parts in zip(found.splits, found.parts, strict=True)
@@ -86,8 +79,6 @@ def with_multipliers(program: Program, polys: Array, aim: Aim) -> Proof:
 def with_search(program: Program, aim: Aim, solver: str, faces: tuple[Face, ...] | None = None) -> Proof:
     """A proof whose multipliers come from the small SDP."""
     found = family.reduce(program, program.vector(program.multipliers).matrix, faces)
-    if D:
-        print("   faces", found.faces, found.points.shape, found.parts[-1].finite.shape)
     chooser, leeways = (
         Chooser(found),
         [aim.waste * leeway for leeway in LEEWAYS[: None if program.bounds else 1]],
@@ -102,13 +93,9 @@ def with_search(program: Program, aim: Aim, solver: str, faces: tuple[Face, ...]
             continue
         ray = Ray(found, mix, shares, aim.goal)
         margins = [margin * min(1, 10 * width) for margin in MARGINS[:2]]
-        if D:
-            print("   width", width)
         with contextlib.suppress(NoCertificate):
             return _proof(ray, _settings(ray, (1, 30, 1 / 30), margins, leeways[:1]), aim)
         cuts = ray.lemma.violations(ray.cost(Setting(1, 0, leeways[0]))[0], margins[0], CUTS, CUT_WIDTH)
-        if D:
-            print("   cuts", len(cuts))
         if not cuts:
             break
         for motions in cuts:
@@ -131,8 +118,6 @@ def _proof(ray: Ray, settings: list[Setting], aim: Aim) -> Proof:
         setting = Setting(*(float(f"{value:.6g}") for value in setting))
         if setting not in tried and time.monotonic() < aim.deadline:
             tried[setting] = ray.at(setting)
-            if D == "2":
-                print("     ", setting, tried[setting] and tried[setting].cost - aim.goal)
         return tried.get(setting)
 
     if (best := next(filter(None, map(at, settings)), None)) is None:
@@ -153,10 +138,8 @@ def _proof(ray: Ray, settings: list[Setting], aim: Aim) -> Proof:
         shares = [point.setting.size * share for share in ray.shares]
         try:
             cost = check.proved_cost(program, ray.family.splits, ray.family.faces, point.variables, shares)
-            return Proof(program, ray.family.faces, point.variables, cost, shares=shares)
+            return Proof(program, ray.family.faces, point.variables, cost, shares=shares, solver="riccati")
         except NoCertificate as error:
-            if D:
-                print("   check", point.setting, error)
             fault = error
             aim.require_time()
     raise fault

@@ -9,14 +9,14 @@ import numpy as np
 
 from pie_h2.lpi import cone
 from pie_h2.lpi.coordinates import coordinates, counts
-from pie_h2.plant.gpde import Jet
 from pie_h2.lpi.forms import Form, Pair, normalise, weighted
 from pie_h2.lpi.slack import Slack
 from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
+from pie_h2.plant.gpde import Jet
 
 SPARE = 2
-"""Moments beyond those that the slack reads and that the degree of W needs. They sharpen Bessel's inequality."""
+"""Moments beyond those that the slack reads. They sharpen Bessel's inequality."""
 
 
 class Parts(NamedTuple):
@@ -55,7 +55,7 @@ class Split:
         self.counts = np.zeros(len(signals), dtype=int)
         """Where the tail of each signal begins."""
         for among in slack.coupled():
-            read = [slack.read[at] + self._above(at) for at in np.flatnonzero(among)]
+            read = [slack.read[at] + self._above(at) for at in np.flatnonzero(among).tolist()]
             self.counts[among] = max(*read, slack.degree) + 1 + SPARE
         self.tests = self.counts + self.size - 1
         """The number of polynomials that Bessel's inequality tests each signal with."""
@@ -123,6 +123,11 @@ class Split:
         return Parts(
             weight, (finite + finite.swapaxes(1, 2)) / 2, excess, local_size, size.max(axis=0, initial=0)
         )
+
+    def on_tops(self, weight: Array) -> Array:
+        """[..., state, coefficient]: the diagonal of W at the top level of each state."""
+        at = [self.bounded.index(self.slack.signals.index[Jet(*top)]) for top in enumerate(self.tops)]
+        return weight[..., at, at, :]
 
     def _above(self, signal: int) -> int:
         """How many more moments the top level needs than the signal, to give the signal's."""
