@@ -131,7 +131,7 @@ def to_control(
 ) -> StateSpace:
     """A finite model for python-control: the ``plant``, the output-feedback ``controller`` or their ``loop``.
 
-    The controller has ``order`` states, or the fewest that lose under 1%. ``dt`` samples the model.
+    The controller has ``order`` states, or the fewest that are certified within 1%. ``dt`` samples the model.
     It also divides the columns of w by sqrt(dt), unless the result's norm is H-infinity: a sequence of unit
     variance then stands for white noise of unit intensity.
     """

@@ -1,4 +1,4 @@
-"""Finite models of a design, for other tools: the plant, and a small controller that is tried on it."""
+"""Finite models of a design, for other tools: the plant, and a small controller that is certified."""
 
 from __future__ import annotations
 
@@ -6,22 +6,25 @@ import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from string import digits
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pie_h2.errors import InputError, NoCertificate
+from pie_h2.export import certification
 from pie_h2.export.models import Models
-from pie_h2.export.reduction import Candidate, Choices, Judge, balancings
+from pie_h2.export.reduction import LOSS, Candidate, Choices, Judge, balancings
 from pie_h2.export.sampled import StateSpace
 from pie_h2.operators.legendre import Array
 from pie_h2.plant.gain import Gain
 from pie_h2.plant.posedness import require_well_posed
 from pie_h2.problem.model import Problem
 from pie_h2.reports import summary
+from pie_h2.settings import Settings
 from pie_h2.store.record import Result
-from pie_h2.theory.outcome import Progress
+from pie_h2.theory.outcome import Bound, Progress, labelled
 
 if TYPE_CHECKING:
     import control
@@ -33,8 +36,10 @@ STEPS = (1e-30, 1e30)
 
 COMBINED = (
     "The controller combines the state feedback and the estimator, which were designed apart. "
-    "No bound covers that loop; 'pie-h2 synth --design output-feedback' gives one."
+    "'pie-h2 synth --design output-feedback' designs them as a pair."
 )
+
+SAMPLED = "the proof is for continuous time and does not cover a sampled loop"
 
 SYSTEMS = ("plant", "controller", "loop")
 
@@ -49,10 +54,14 @@ class Export:
     kind: str
     modes: int
     plant: StateSpace = field(repr=False)
-    model_gains: Mapping[str, Array] = field(repr=False)
+    maps: Mapping[str, Array] = field(repr=False)
+    """What acts on the state of ``plant``: the gains, and the map to x(s)."""
     notes: tuple[str, ...]
     reduced: Candidate | None = field(default=None, repr=False)
     full: Candidate | None = field(default=None, repr=False)
+    bound: Bound | None = field(default=None, repr=False)
+    """For the PDE under the controller ``reduced``."""
+    full_gamma: float | None = None
     refusal: str | None = None
 
     def report(self) -> summary.Report:
@@ -66,15 +75,19 @@ class Export:
             "refusal": self.refusal,
             "warnings": self.notes,
         }
-        if self.reduced and self.full:
+        if self.reduced and self.full and self.bound:
             report["controller"] = {
                 "order": self.reduced.controller.order,
                 "method": self.reduced.method,
                 "norm": self.kind,
                 "achieved": self.reduced.norm,
-                "certified": False,
+                "certified": self.bound.status == "certified",
+                "gamma": self.bound.gamma,
+                "caveats": self.bound.caveats,
+                "message": self.bound.message,
                 "full_order": self.full.controller.order,
                 "full_achieved": self.full.norm,
+                "full_gamma": self.full_gamma,
             }
         return summary.plain(report)
 
@@ -84,10 +97,12 @@ def prepare(
     order: int | None = None,
     dt: float | None = None,
     progress: Progress | None = None,
+    time_limit: float | None = Settings.time_limit,
 ) -> Export:
     """The models of a problem or a result, sampled if ``dt`` is given.
 
-    Given both gains, the controller has ``order`` states, or else the fewest that lose under 1% of the norm.
+    Given both gains, the controller has ``order`` states, or else the fewest whose gamma is within 1% of
+    the full design's. ``time_limit`` is for that proof, and None leaves it out.
     If it does not stabilize the plant's model it is left out, and ``refusal`` says so.
     """
     problem, kind = (source.problem, source.settings.norm) if isinstance(source, Result) else (source, "h2")
@@ -103,16 +118,16 @@ def prepare(
     modes, change = models.resolution()
     if change > UNSETTLED:
         notes.append(f"The plant's model has not settled at {modes} modes.")
-    judge = Judge(models.plant(modes) if dt is None else models.sampled(modes, dt), kind)
+    plant = models.plant(modes) if dt is None else models.sampled(modes, dt)
     # Gains for continuous time do not fit a sampled plant.
-    export = Export(
-        problem, K, L, kind, modes, judge.plant, models.gains(modes) if dt is None else {}, tuple(notes)
-    )
-    if not (K and L):
+    maps = models.profiles(problem, modes, dt) | (models.gains(modes) if dt is None else {})
+    export = Export(problem, K, L, kind, modes, plant, maps, tuple(notes))
+    if not (K and L and isinstance(source, Result)):
         return export
-    if progress:
-        progress("reducing the controller")
-    return _with_controller(export, models, judge, order)
+    report = labelled(progress, "export")
+    report("reducing the controller")
+    proof = None if time_limit is None else Settings(norm=kind, time_limit=time_limit)
+    return _with_controller(export, models, source, order, proof, report)
 
 
 def to_control(
@@ -128,7 +143,9 @@ def to_control(
         import control
     except ImportError:
         raise InputError("python-control is not installed", "Run: pip install 'pie-h2[control]'") from None
-    export = prepare(source, order, dt)
+    # The proof matters here only where it chooses the order.
+    chooses = system != "plant" and order is None
+    export = prepare(source, order, dt, time_limit=Settings.time_limit if chooses else None)
     names, model = export.problem.names, export.plant
     z, y = (_labels(export.problem, letter) for letter in "zy")
     inputs, outputs = [*names.w, *names.u], z + y
@@ -187,19 +204,43 @@ def _no_controller() -> InputError:
     return InputError("there is no output-feedback controller, which needs both gains K and L", remedy)
 
 
-def _with_controller(export: Export, models: Models, judge: Judge, order: int | None) -> Export:
+def _with_controller(
+    export: Export,
+    models: Models,
+    source: Result,
+    order: int | None,
+    proof: Settings | None,
+    progress: Progress,
+) -> Export:
     modes, dt, whole = export.modes, export.plant.dt, models.controller(export.modes)
-    choices = Choices(judge, whole, balancings(models.plant(modes), whole))
-    chosen = choices.smallest() if order is None else choices.of_order(order)
+    choices = Choices(Judge(export.plant, export.kind), whole, balancings(models.plant(modes), whole))
+    designed = source.output_feedback.gamma if source.output_feedback and not dt else None
+    goal = (1 + LOSS) * max(designed or 0.0, choices.reference)
+    small = choices.within(goal)
+    chosen = next(small) if order is None else choices.of_order(order)
     if math.isinf(chosen.norm):
-        return replace(export, refusal=_refusal(order, dt, choices.smallest()))
-    notes = list(export.notes)
+        return replace(export, refusal=_refusal(order, dt, next(choices.within(goal))))
+    notes, bound = list(export.notes), Bound("failed", message=SAMPLED)
+    if proof and not dt:
+        candidates, wanted = ([chosen], math.inf) if order else (chain([chosen], small), goal)
+        chosen, bound = certification.first_within(export.problem, candidates, wanted, proof, progress)
+        if bound.gamma is None:
+            notes.append(f"The controller is not certified: {bound.message}.")
+        elif bound.gamma > wanted:
+            notes.append(
+                f"No order was certified within {LOSS:.0%} of the full design. This one came nearest."
+            )
     if order not in (None, chosen.controller.order):
         notes.append(f"The controller needs no more than {chosen.controller.order} states.")
-    finer = models.sampled(2 * modes, dt) if dt else models.plant(2 * modes)
-    if not finer.closed(chosen.controller).is_stable():
-        notes.append(f"With {2 * modes} modes in the plant's model, this controller leaves a mode unstable.")
-    return replace(export, reduced=chosen, full=choices.full, notes=tuple(notes))
+    if bound.gamma is None:
+        finer = models.sampled(2 * modes, dt) if dt else models.plant(2 * modes)
+        if not finer.closed(chosen.controller).is_stable():
+            notes.append(
+                f"With {2 * modes} modes in the plant's model, this controller leaves a mode unstable."
+            )
+    return replace(
+        export, reduced=chosen, full=choices.full, bound=bound, full_gamma=designed, notes=tuple(notes)
+    )
 
 
 def _refusal(order: int | None, dt: float, smallest: Candidate) -> str:

@@ -16,8 +16,10 @@ from pie_h2.operators.legendre import Array
 from pie_h2.operators.pi import PIOperator
 from pie_h2.plant import loops
 from pie_h2.plant.gpde import GPDE
+from pie_h2.problem.model import Problem
 from pie_h2.simulation.response import MODES, feedthrough, resolutions
 from pie_h2.spectral.model import discretize
+from pie_h2.store import grid
 
 SETTLED = 1e-6
 """The relative change from one resolution to the next at which a model is fine enough."""
@@ -73,9 +75,19 @@ class Models:
             held = self.plant(modes).held(dt)
         if not (np.isfinite(held.A).all() and np.isfinite(held.B).all()):
             raise InputError(f"the plant's state overflows within one step of {dt:g}", "Give a shorter --dt.")
-        scale = np.ones(held.B.shape[1])
-        scale[: self.gpde.layout.w] = dt**-0.5 if self.kind == "h2" else 1
-        return replace(held, B=held.B * scale, D=held.D * scale)
+        return replace(held, B=held.B * self._input_scale(dt), D=held.D * self._input_scale(dt))
+
+    def profiles(self, problem: Problem, modes: int, dt: float | None) -> dict[str, Array]:
+        """x = C_pde q + D_pde (w, u) on the grid in s, with the axes (PDE state, column, point)."""
+        model, scale = discretize(self._extended, modes), self._input_scale(dt)
+        shapes = model.shapes[grid.pieces(problem)]
+        x = np.tensordot(grid.sampling(problem, shapes.shape[1]), shapes, axes=([0, 1], [0, 1]))
+        states, inputs = x[..., : len(model.A)], x[..., len(model.A) :][..., : len(scale)] * scale
+        return {"C_pde": states.swapaxes(1, 2), "D_pde": inputs.swapaxes(1, 2)}
+
+    def _input_scale(self, dt: float | None) -> Array:
+        layout = self.gpde.layout
+        return np.repeat([dt**-0.5 if dt and self.kind == "h2" else 1.0, 1.0], [layout.w, layout.u])
 
     @cached_property
     def _extended(self) -> GPDE:

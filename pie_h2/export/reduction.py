@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -86,15 +87,23 @@ class Choices:
             }
         )
 
-    def smallest(self) -> Candidate:
-        """The first that comes near the full controller or, if that does not stabilize, near the best."""
-        orders = range(1, min(self._most, MAX_SEARCH) + 1)
-        goal = self.full.norm
-        if math.isinf(goal):
-            goal = min((self.of_order(order).norm for order in orders), default=goal)
-        return next(
-            (each for each in map(self.of_order, orders) if each.norm <= (1 + LOSS) * goal), self.full
+    @cached_property
+    def reference(self) -> float:
+        """The norm under the full controller or, if that does not stabilize, under the best."""
+        if math.isfinite(self.full.norm):
+            return self.full.norm
+        return min((self.of_order(order).norm for order in self._orders), default=math.inf)
+
+    def within(self, goal: float) -> Iterator[Candidate]:
+        """By rising order, those whose norm is at most the goal; and last the full controller."""
+        yield from (
+            each for each in map(self.of_order, self._orders) if each.norm <= goal and each is not self.full
         )
+        yield self.full
+
+    @property
+    def _orders(self) -> range:
+        return range(1, min(self._most, MAX_SEARCH) + 1)
 
     @property
     def _most(self) -> int:

@@ -17,7 +17,8 @@ SUFFIXES = (".mat", ".npz", ".csv")
 CONVENTION = (
     "plant: q' = A q + B [w; u], [z; y] = C q + D [w; u]. controller: xc' = A xc + B y, u = C xc + D y. "
     "If dt > 0, a prime is one step later, and for norm h2, or with no design, the columns of w are "
-    "divided by sqrt(dt). The observer adds L (y_hat - y). No norm here is certified."
+    "divided by sqrt(dt). The observer adds L (y_hat - y). x(s) = C_pde q + D_pde [w; u]. "
+    "Only gamma, if it is there, is certified."
 )
 
 _AXES = {
@@ -30,8 +31,10 @@ _AXES = {
     "L_pde": ("pde", "y"),
     "L_b": (None, "y"),
     "L_delay": ("delay", "y"),
+    "C_pde": ("pde", None),
+    "D_pde": ("pde", None),
 }
-"""The gains that are exported, and the names that go with their rows and columns."""
+"""The gains and profiles that are exported, and the names that go with their rows and columns."""
 
 
 def write(export: Export, path: files.StrPath) -> None:
@@ -59,10 +62,11 @@ def arrays(export: Export) -> dict[str, Any]:
     content |= {f"n_{kind}": len(names[f"names_{kind}"]) for kind in "wuzy"}
     content |= {key: value for key, value in names.items() if key not in ("names_extra", "names_segments")}
     content |= _gains(export) | _matrices("plant", plant)
-    if export.reduced and export.full:
+    if export.reduced and export.full and (bound := export.bound):
         content |= _matrices("controller", export.reduced.controller)
         content |= {
-            "certified": 0,
+            "certified": int(bound.status == "certified"),
+            **({} if bound.gamma is None else {"gamma": bound.gamma, "caveats": list(bound.caveats)}),
             "norm": export.kind,
             "achieved": export.reduced.norm,
             "full_achieved": export.full.norm,
@@ -82,7 +86,7 @@ def _gains(export: Export) -> dict[str, Array]:
     if export.L:
         found |= gains.injection_datasets(problem, export.L)
     found |= {key.removeprefix("samples/"): value for key, value in found.items()}
-    return {key: found[key] for key in (*_AXES, "age") if key in found} | dict(export.model_gains)
+    return {key: found[key] for key in (*_AXES, "age") if key in found} | dict(export.maps)
 
 
 def _for_numpy(value: Any) -> Any:

@@ -57,7 +57,9 @@ def test_python_control_closes_the_loop_of_a_certified_design(cli):
     assert K.nstates == report["order"] <= 6
     assert h2(P.lft(K)) == pytest.approx(report["achieved"], rel=1e-8)
     assert 4.75719 <= report["achieved"] <= 1.01 * 4.75719
-    assert "not certified" in cli("export", "plant.h5", "--order", 3).out
+    assert "certified for the PDE" in cli("export", "plant.h5", "--order", 3, "-o", "k.npz").out
+    again = cli("norm", "plant.yaml", "--controller", "k.npz", "--json").json["norm"]
+    assert again["gamma"] == pytest.approx(np.load("k.npz")["gamma"], rel=1e-6)
 
 
 def test_the_manuals_example_runs(cli):

@@ -1,6 +1,7 @@
 import csv
 import math
 from dataclasses import replace
+from functools import partial
 
 import control
 import numpy as np
@@ -9,10 +10,13 @@ import scipy.io
 from riccati_designs import PLANTS, design, designed, h2, plant
 
 from pie_h2.errors import InputError, NoCertificate
-from pie_h2.export import writers
+from pie_h2.export import certification, writers
 from pie_h2.export.bundle import prepare, to_control
 from pie_h2.problem.reader import parse
 from pie_h2.settings import Settings
+
+modelled = partial(prepare, time_limit=None)
+"""With no proof, for tests of the models alone."""
 
 
 def saved(export, path):
@@ -29,7 +33,6 @@ def closed(file):
     return systems[0].lft(systems[1])
 
 
-@pytest.mark.parametrize("suffix", [".mat", ".npz"])
 @pytest.mark.parametrize(
     ("name", "optimum"),
     [
@@ -42,25 +45,27 @@ def closed(file):
         ("pendulum", None),
     ],
 )
-def test_python_control_gets_the_reported_norm_from_a_small_controller(tmp_path, name, optimum, suffix):
+def test_python_control_gets_the_reported_norm_from_a_small_controller(tmp_path, name, optimum):
     export = prepare(designed(name, True))
-    report, file = export.report()["controller"], saved(export, tmp_path / f"a{suffix}")
+    report, file = export.report()["controller"], saved(export, tmp_path / "a.mat")
+    assert h2(closed(saved(export, tmp_path / "a.npz"))) == h2(closed(file))
     assert len(file["controller_A"]) == report["order"] <= 6
     assert h2(closed(file)) == pytest.approx(report["achieved"], rel=1e-7)
     assert file["achieved"].item() == report["achieved"] <= 1.01 * report["full_achieved"]
     assert report["full_achieved"] == pytest.approx(optimum or report["full_achieved"], rel=1e-4)
-    assert report["certified"] is False
+    assert report["certified"] is True and file["certified"].item() == 1
+    assert report["achieved"] <= file["gamma"].item() == report["gamma"] <= 1.01 * report["full_achieved"]
 
 
 def test_the_default_order_is_the_smallest_within_one_percent():
     result = designed("damped-beam", True)
-    export = prepare(result)
-    assert prepare(result, export.reduced.controller.order - 1).reduced.norm > 1.01 * export.full.norm
+    export = modelled(result)
+    assert modelled(result, export.reduced.controller.order - 1).reduced.norm > 1.01 * export.full.norm
 
 
 def test_feedthrough_from_u_to_y_does_not_change_the_optimum():
     plain = design(parse(PLANTS["split"].replace(" + 0.7*u", ""), "plain"), True)
-    assert prepare(designed("split", True)).full.norm == pytest.approx(prepare(plain).full.norm, rel=1e-7)
+    assert modelled(designed("split", True)).full.norm == pytest.approx(modelled(plain).full.norm, rel=1e-7)
 
 
 @pytest.mark.parametrize("name", ["reaction-diffusion", "split", "input-delay"])
@@ -68,7 +73,7 @@ def test_the_sampled_loop_has_the_reported_norm_and_tends_to_the_continuous_one(
     result = designed(name, True)
     export = prepare(result, dt=0.05)
     assert h2(closed(saved(export, tmp_path / "a.npz"))) == pytest.approx(export.reduced.norm, rel=1e-7)
-    assert prepare(result, dt=1e-4).full.norm == pytest.approx(prepare(result).full.norm, rel=1e-3)
+    assert prepare(result, dt=1e-4).full.norm == pytest.approx(modelled(result).full.norm, rel=1e-3)
 
 
 @pytest.mark.parametrize("dt", [None, 0.02])
@@ -101,7 +106,7 @@ def test_an_order_beyond_the_full_one_gives_the_full_one():
 @pytest.mark.parametrize("name", ["boundary-flux", "split", "input-delay"])
 def test_the_gains_on_the_model_reach_the_designed_norms(name):
     result = designed(name)
-    file = writers.arrays(prepare(result))
+    file = writers.arrays(modelled(result))
     A, B, C, D, K, L = (
         file[key] for key in ("plant_A", "plant_B", "plant_C", "plant_D", "K_model", "L_model")
     )
@@ -112,6 +117,46 @@ def test_the_gains_on_the_model_reach_the_designed_norms(name):
     }
     for part, loop in loops.items():
         assert h2(loop) == pytest.approx(result.parts[part].achieved, rel=1e-4)
+
+
+def test_a_sampled_controller_says_that_it_is_not_certified():
+    export = prepare(designed("pendulum", True), dt=0.01)
+    report, file = export.report()["controller"], writers.arrays(export)
+    assert (report["certified"], report["gamma"], file["certified"], "gamma" in file) == (
+        False,
+        None,
+        0,
+        False,
+    )
+    assert "sampled" in report["message"]
+
+
+def test_a_proof_that_fails_is_told_and_the_controller_is_still_written():
+    export = prepare(designed("reaction-diffusion", True), time_limit=1e-9)
+    assert export.reduced and not export.report()["controller"]["certified"]
+    assert "not certified: the time limit" in export.notes[-1]
+
+
+def test_the_order_rises_until_gamma_itself_is_within_one_percent(monkeypatch):
+    bound = certification._bound
+
+    def loose_at_order_one(problem, candidate, *rest):
+        found = bound(problem, candidate, *rest)
+        return replace(found, gamma=1.02 * found.gamma) if candidate.controller.order == 1 else found
+
+    monkeypatch.setattr(certification, "_bound", loose_at_order_one)
+    report = prepare(designed("reaction-diffusion", True)).report()["controller"]
+    assert report["order"] == 2 and 4.7571903 <= report["gamma"] <= 1.01 * 4.7571903
+
+
+def test_the_state_maps_to_the_profile():
+    """At rest under u = 1 and w = 2, x'' = -w with x(1) = u and x(3) = 0."""
+    text = "{domain: [1, 3], pde_states: x, disturbances: w, controls: u, equations: x_t = x_ss + w, "
+    file = writers.arrays(prepare(parse(text + "boundary: [x(1) = u, x(3) = 0], measured: x(1.5)}", "rod")))
+    inputs, s = np.array([2.0, 1.0]), file["s"]
+    state = np.linalg.solve(file["plant_A"], -file["plant_B"] @ inputs)
+    profile = state @ file["C_pde"][0] + inputs @ file["D_pde"][0]
+    assert profile == pytest.approx((3 - s) / 2 + (s - 1) * (3 - s), abs=1e-9)
 
 
 def test_a_problem_gives_its_plant():
@@ -131,7 +176,7 @@ def test_python_control_joins_the_systems_by_their_names():
 
 def test_csv_holds_the_same_numbers_under_the_users_names(tmp_path):
     result = design(parse("name: =rod\n" + PLANTS["split"].replace("[x(2.5) +", "[-x(2.5) +"), "rod"), True)
-    export = prepare(result)
+    export = modelled(result)
     writers.write(export, tmp_path / "a.csv")
     with open(tmp_path / "a.csv", newline="") as stream:
         rows = list(csv.DictReader(stream))
