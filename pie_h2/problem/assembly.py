@@ -16,8 +16,7 @@ from pie_h2.plant.gpde import GPDE, Jet, Layout, Trace
 from pie_h2.plant.model import Segment
 from pie_h2.problem import limits
 from pie_h2.problem.expressions import approximation, forms
-from pie_h2.problem.expressions.approximation import Interval
-from pie_h2.problem.expressions.coefficients import ONE, Coefficient
+from pie_h2.problem.expressions.coefficients import ONE, Coefficient, Interval
 from pie_h2.problem.expressions.forms import Kind, Term
 from pie_h2.problem.messages import located
 from pie_h2.problem.rewriting.system import Row, System
@@ -181,7 +180,7 @@ class _Builder:
     ) -> Array:
         if coefficient not in self.peaks:
             self.peaks[coefficient] = approximation.peak(coefficient, self.domain)
-        table, error = approximation.series(
+        table, error, _ = approximation.series(
             coefficient, (span, other or span), self.peaks[coefficient], shape
         )
         self.error = max(self.error, error)

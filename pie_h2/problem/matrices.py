@@ -80,7 +80,7 @@ def _form(key: str, entries: list[str], terms: Sequence[Term], scope: Scope) -> 
     form: dict[Term, Coefficient] = {}
     for text, term in zip(entries, terms, strict=True):
         if text != "0":
-            inside = scope.kernel() if term.kind in (Kind.LOWER, Kind.UPPER) else scope
+            inside = scope.kernel(term.kind) if term.kind in (Kind.LOWER, Kind.UPPER) else scope
             coefficient = inside.coefficient(syntax.parse(text))
             form[term] = coefficient.swapped() if term.kind is Kind.WHOLE else coefficient
     return forms.prune(forms.scale(form, -ONE) if key == "B_xwu" else form, scope.interval)

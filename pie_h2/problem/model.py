@@ -40,5 +40,5 @@ class Problem(Plant):
     drifting: tuple[str, ...] = ()
     """Rigid displacements that nothing fixes and nothing depends on. The plant leaves them out."""
     approximation_error: float = 0.0
-    """Largest relative error of the polynomials that stand for non-polynomial data."""
+    """A proved bound on the relative error of the polynomials that stand for non-polynomial data."""
     origins: tuple[Origin, ...] = ()

@@ -12,8 +12,7 @@ from pie_h2.problem import limits
 from pie_h2.problem.document.nodes import Document, Node
 from pie_h2.problem.document.schema import ProblemFile
 from pie_h2.problem.expressions import syntax
-from pie_h2.problem.expressions.approximation import Interval
-from pie_h2.problem.expressions.coefficients import Coefficient, S
+from pie_h2.problem.expressions.coefficients import Coefficient, Interval, S
 from pie_h2.problem.expressions.evaluation import Scope
 from pie_h2.problem.expressions.syntax import Tree
 from pie_h2.problem.messages import located, quote, suggestion

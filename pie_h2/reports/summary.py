@@ -79,7 +79,7 @@ def approximation_note(problem: Problem) -> str:
     if not problem.approximation_error:
         return ""
     return (
-        "Non-polynomial data were replaced by polynomials, with a relative error of "
+        "Non-polynomial data were replaced by polynomials, with a relative error of at most "
         f"{rounded_up(problem.approximation_error, 2)}. A certificate covers that approximation, "
         "not the original data."
     )

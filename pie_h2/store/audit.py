@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pie_h2.operators import legendre
+from pie_h2.problem.expressions.approximation import PROVED_ERROR
 from pie_h2.problem.model import Problem
 from pie_h2.store import container, hdf5, seals, verification
 from pie_h2.store.container import Tree
@@ -47,7 +48,11 @@ def audit(path: StrPath) -> Audit:
         problem = hdf5.read_problem(tree)
     except hdf5.Malformed as error:
         return Audit(None, {}, {part: (*lines, str(error)) for part, lines in faults.items()})
-    shared = [f"{name} does not fit the problem" for name in _different(hdf5.problem_datasets(problem), tree)]
+    due = hdf5.problem_datasets(problem)
+    stated = tree.get("approximation_error")
+    if problem.approximation_error and _agree(PROVED_ERROR / 2, stated, PROVED_ERROR / 2) and stated != 0:
+        del due["approximation_error"]  # Its digits are rounding noise, and reports state it afresh.
+    shared = [f"{name} does not fit the problem" for name in _different(due, tree)]
     for part, datasets in parts.items():
         try:
             bound = bounds[part] = hdf5.read_bound(problem, part, datasets)

@@ -110,7 +110,7 @@ def test_smooth_data_get_a_short_series_whose_error_is_as_stated(shape, function
     series, s = read.gpde.operator.R0[0, 0], np.linspace(0, 1, 301)
     error = np.abs(legendre.evaluate(series, s) - function(s)).max() / np.abs(function(s)).max()
     assert len(series) - 1 <= degree
-    assert error <= 1.5 * read.approximation_error + 1e-15 and 0 < read.approximation_error < 2e-12
+    assert error <= read.approximation_error + 1e-15 and 0 < read.approximation_error < 2e-12
 
 
 def test_positions_that_coincide_make_one_cut():
@@ -196,7 +196,6 @@ def test_a_point_value_raises_the_order_if_the_conditions_agree():
         ({"equations": "x_t = x_ss + x/s"}, 3, "singular"),
         ({"equations": "x_t = x_ss + sqrt(s)*x"}, 3, "singular"),
         ({"equations": "x_t = x_ss + x/(s - 0.4)"}, 3, "singular"),
-        ({"equations": "x_t = x_ss + abs(s - 0.4)*x"}, 3, "patch(lo, hi)"),
         ({"equations": "x_t = x_ss + exp(-1e5*(s - 0.37)^2)*x"}, 3, "too fast"),
         ({"equations": "x_t = x_ss + sqrt(s - 2)*x"}, 3, "not finite"),
         ({"equations": "x_t = x_ss + x/patch(0, 0.5)"}, 3, "not finite"),

@@ -15,6 +15,8 @@ from pie_h2.problem import limits
 CANCELLATION = 2e-15
 """A sum this small beside its terms is rounding error: 0.1 + 0.2 - 0.3 is zero."""
 
+Interval = tuple[float, float]
+Cell = tuple[Interval, Interval]
 Values = Callable[[Any, Any], Any]
 Cuts = tuple[frozenset[float], frozenset[float]]
 NO_CUTS: Cuts = (frozenset(), frozenset())
@@ -41,6 +43,9 @@ class Coefficient:
     chain: int = 1
     nodes: int = 1
     """These three measure the cost of one value. Nested integrals multiply their quadrature nodes."""
+    operation: tuple[str, Any] = ("s", None)
+    operands: tuple[Coefficient, ...] = ()
+    """These two say how it was made, for ``Steps``: a name with its detail, and from what."""
 
     def varies(self, axis: int) -> bool:
         return bool(self.degrees[axis] or self.cuts[axis])
@@ -58,12 +63,26 @@ class Coefficient:
         if not self.varies(0):
             return self
         degrees, cuts = (0, self.degrees[1]), (frozenset[float](), self.cuts[1])
-        return derived(lambda _, theta: self.values(np.float64(s), theta), (self,), degrees, cuts=cuts)
+        if not (self.varies(1) or math.isfinite(self.degrees[0])):
+            return constant(self._limit(s))
+        return derived(
+            ("at", s), lambda _, theta: self.values(np.float64(s), theta), (self,), degrees, cuts=cuts
+        )
+
+    def _limit(self, s: float) -> float:
+        """The value of a function of s, at a removable singularity too."""
+        with np.errstate(all="ignore"):
+            value = self.values(np.float64(s), 0.0)
+        if math.isfinite(value):
+            return value
+        from pie_h2.problem.expressions import bounds
+
+        return bounds.values(self, ((s, s), (s, s)), np.array([s]), np.zeros(1)).item()
 
     def swapped(self) -> Coefficient:
         """The function with s and theta exchanged."""
         degrees, cuts = (self.degrees[1], self.degrees[0]), (self.cuts[1], self.cuts[0])
-        return derived(lambda s, theta: self.values(theta, s), (self,), degrees, cuts=cuts)
+        return derived(("swapped", None), lambda s, theta: self.values(theta, s), (self,), degrees, cuts=cuts)
 
     def __add__(self, other: Coefficient) -> Coefficient:
         if self.number is not None and other.number is not None:
@@ -71,6 +90,7 @@ class Coefficient:
         if self.number == 0 or other.number == 0:
             return other if self.number == 0 else self
         return derived(
+            ("+", None),
             lambda s, theta: _sum(self.values(s, theta), other.values(s, theta)),
             (self, other),
             (max(self.degrees[0], other.degrees[0]), max(self.degrees[1], other.degrees[1])),
@@ -99,13 +119,18 @@ class Coefficient:
 
         degrees = (self.degrees[0] + other.degrees[0], self.degrees[1] + other.degrees[1])
         return derived(
-            values, (self, other), degrees, lambda: self.derivative() * other + self * other.derivative()
+            ("*", None),
+            values,
+            (self, other),
+            degrees,
+            lambda: self.derivative() * other + self * other.derivative(),
         )
 
     def __truediv__(self, other: Coefficient) -> Coefficient:
         if other.number == 0:
             raise InputError("division by zero", "Check the parameters in the denominator.")
         return derived(
+            ("/", None),
             lambda s, theta: np.divide(self.values(s, theta), other.values(s, theta)),
             (self, other),
             (_unless(other.degrees[0], self.degrees[0]), _unless(other.degrees[1], self.degrees[1])),
@@ -123,6 +148,7 @@ class Coefficient:
             return self if power else ONE
         factor = power if power > 0 and power.is_integer() else math.inf
         return derived(
+            ("power", power),
             lambda s, theta: np.power(self.values(s, theta), power),
             (self,),
             (self.degrees[0] and self.degrees[0] * factor, self.degrees[1] and self.degrees[1] * factor),
@@ -148,6 +174,7 @@ def constant(number: float) -> Coefficient:
 
 
 def derived(
+    operation: tuple[str, Any],
     values: Values,
     operands: tuple[Coefficient, ...],
     degrees: tuple[float, float],
@@ -170,7 +197,7 @@ def derived(
     limits.require(chain, limits.MAX_CHAIN, "the chain of operations in one coefficient")
     for degree in filter(math.isfinite, degrees):
         limits.require(degree, limits.MAX_DATA_DEGREE, "the degree of a polynomial")
-    return Coefficient(values, degrees, cuts, slope, None, operations, chain, nodes)
+    return Coefficient(values, degrees, cuts, slope, None, operations, chain, nodes, operation, operands)
 
 
 def indicator(lo: float, hi: float) -> Coefficient:
@@ -197,6 +224,7 @@ FUNCTIONS: dict[str, tuple[Callable[[Any], Any], Callable[[Coefficient], Coeffic
     "cosh": (np.cosh, lambda f: apply("sinh", f)),
     "tanh": (np.tanh, lambda f: apply("cosh", f) ** constant(-2)),
     "atan": (np.arctan, lambda f: ONE / (ONE + f * f)),
+    "erf": (np.vectorize(math.erf), lambda f: constant(2 / math.sqrt(math.pi)) * apply("exp", -f * f)),
     "abs": (np.abs, lambda f: apply("sign", f)),
     "sign": (np.sign, None),
     "step": (lambda x: np.heaviside(x, 1.0), None),
@@ -210,10 +238,35 @@ def apply(name: str, argument: Coefficient) -> Coefficient:
     if argument.number is not None and name in ("sin", "cos", "tan"):
         return _trigonometric(name, argument.number)
     return derived(
+        (name, None),
         lambda s, theta: function(argument.values(s, theta)),
         (argument,),
         (_unless(argument.degrees[0], 0), _unless(argument.degrees[1], 0)),
         (lambda: outer(argument) * argument.derivative()) if outer else None,
+    )
+
+
+def bessel(order: float, argument: Coefficient, modified: bool) -> Coefficient:
+    """J or I of that order, as a power times a series in the square, which has no branch point."""
+    limits.require(abs(order), limits.MAX_DATA_DEGREE, "the order of a Bessel function")
+    if order < 0 and order.is_integer():
+        return constant(-1 if order % 2 and not modified else 1) * bessel(-order, argument, modified)
+    half = constant(0.5) * argument
+    return half ** constant(order) * _bessel_series(
+        order, constant(1 if modified else -1) * half ** constant(2)
+    )
+
+
+def _bessel_series(order: float, z: Coefficient) -> Coefficient:
+    """The sum of z^k / (k! Gamma(order + k + 1))."""
+    from scipy.special import hyp0f1, rgamma
+
+    return derived(
+        ("bessel", order),
+        lambda s, theta: hyp0f1(order + 1, z.values(s, theta)) * rgamma(order + 1),
+        (z,),
+        (_unless(z.degrees[0], 0), _unless(z.degrees[1], 0)),
+        lambda: _bessel_series(order + 1, z) * z.derivative(),
     )
 
 

@@ -9,14 +9,15 @@ from dataclasses import dataclass, field, replace
 
 from pie_h2.errors import InputError
 from pie_h2.problem import limits
-from pie_h2.problem.expressions import forms, syntax
-from pie_h2.problem.expressions.approximation import Interval
+from pie_h2.problem.expressions import forms, switches, syntax
 from pie_h2.problem.expressions.coefficients import (
     FUNCTIONS,
     ONE,
     THETA,
     Coefficient,
+    Interval,
     apply,
+    bessel,
     constant,
     indicator,
 )
@@ -27,8 +28,14 @@ from pie_h2.problem.messages import DECIMAL_COMMA, quote, suggestion
 COINCIDENT = 1e-12
 """Positions or delays this close, relative to their size, differ by rounding alone and are one."""
 
-_USAGE = {"int": "int(f) or int(f, lo, hi)", "delay": "delay(v, tau)", "patch": "patch(lo, hi)"}
-_ARGUMENTS = {"int": (1, 3), "delay": (2,), "patch": (2,)}
+_USAGE = {
+    "int": "int(f) or int(f, lo, hi)",
+    "delay": "delay(v, tau)",
+    "patch": "patch(lo, hi)",
+    "besselj": "besselj(order, f)",
+    "besseli": "besseli(order, f)",
+}
+_ARGUMENTS = {"int": (1, 3), "delay": (2,), "patch": (2,), "besselj": (2,), "besseli": (2,)}
 _DERIVATIVE = re.compile(r"(.+)_([st]+)")
 _HINTS = {
     "t": "Coefficients cannot depend on time. For a past value write delay(v, tau).",
@@ -52,13 +59,18 @@ class Scope:
     domain: Interval | None = None
     inner: bool = False
     """Inside a kernel, where states, patches and parameters that vary are taken at theta."""
+    side: int = 1
+    """The sign of s - theta in that kernel."""
+    sided: list[str] = field(default_factory=list)
+    """The functions in that kernel that depend on the side."""
     positions: list[float] = field(default_factory=list)
     delays: list[float] = field(default_factory=list)
     brackets: list[tuple[Form, int]] = field(default_factory=list)
     """Each bracket that was differentiated across a jump, and how many times."""
 
-    def kernel(self) -> Scope:
-        return replace(self, coordinates={**self.coordinates, "theta": THETA}, inner=True)
+    def kernel(self, kind: Kind) -> Scope:
+        coordinates, side = {**self.coordinates, "theta": THETA}, -1 if kind is Kind.UPPER else 1
+        return replace(self, coordinates=coordinates, inner=True, side=side, sided=[])
 
     def form(self, tree: Tree) -> Form:
         match tree.kind:
@@ -74,8 +86,7 @@ class Scope:
             case "product":
                 return self._product(tree)
             case "power":
-                base, exponent = (self.coefficient(part, "a power of") for part in tree.arguments)
-                return {UNIT: base**exponent}
+                return self._power(*tree.arguments)
         return self._derivative(self.form(tree.arguments[0]), tree.text)
 
     def coefficient(self, tree: Tree, role: str = "a dependence on") -> Coefficient:
@@ -146,6 +157,27 @@ class Scope:
                 result = forms.scale(factor, result[UNIT])
         return result
 
+    def _power(self, base: Tree, exponent: Tree) -> Form:
+        power = self.coefficient(exponent, "a power of")
+        if (base.kind, base.text, len(base.arguments)) == ("call", "abs", 1) and (power.number or 1) % 2 == 0:
+            base = base.arguments[0]  # An even power has no kink, and so needs no cut.
+        return {UNIT: self.coefficient(base, "a power of") ** power}
+
+    def _function(self, name: str, argument: Coefficient) -> Coefficient:
+        if name not in switches.NAMES or not (self.domain and any(argument.degrees)):
+            return apply(name, argument)
+        if not argument.varies(0):
+            return self._function(name, argument.swapped()).swapped()
+        if not argument.varies(1):
+            gap = COINCIDENT * max(map(abs, self.domain))
+            sign = switches.sign_of(name, argument, self.domain, gap, self._known_position)
+        elif slope := switches.diagonal_sign(argument, self.domain):
+            self.sided.append(name)
+            sign = constant(slope * self.side)
+        else:
+            sign = None
+        return switches.with_sign(name, argument, sign) if sign else apply(name, argument)
+
     def _call(self, word: str, arguments: tuple[Tree, ...]) -> Form:
         term = self.term(word)
         builtin = (word in FUNCTIONS or word in _USAGE) and not (term and term.kind is Kind.LOCAL)
@@ -161,7 +193,10 @@ class Scope:
         if not builtin:
             return self._value_at(word, term, arguments[0])
         if word in FUNCTIONS:
-            return {UNIT: apply(word, self.coefficient(arguments[0], f"{word} of"))}
+            return {UNIT: self._function(word, self.coefficient(arguments[0], f"{word} of"))}
+        if word.startswith("bessel"):
+            order = self.number(arguments[0], f"the order of {word}")
+            return {UNIT: bessel(order, self.coefficient(arguments[1], f"{word} of"), word == "besseli")}
         if word == "patch":
             return {UNIT: self._patch(*arguments)}
         return self._delay(*arguments) if word == "delay" else self._integral(*arguments)
@@ -194,7 +229,11 @@ class Scope:
         if not a - tolerance <= value <= b + tolerance:
             cause = f"{what}, {value:.12g}, is outside the domain [{a:.12g}, {b:.12g}]"
             raise InputError(cause, "Move it, or set domain: [a, b].")
-        ends = [end for end in (a, b) if abs(end - value) <= tolerance]
+        return self._known_position(value)
+
+    def _known_position(self, value: float) -> float:
+        tolerance = COINCIDENT * max(map(abs, self.interval))
+        ends = [end for end in self.interval if abs(end - value) <= tolerance]
         return ends[0] if ends else _merged(value, self.positions, tolerance)
 
     def _patch(self, *ends: Tree) -> Coefficient:
@@ -227,11 +266,17 @@ class Scope:
             raise InputError("a kernel cannot hold another integral", "Merge the two kernels into one.")
         if not ends:
             return forms.integrate(ONE, Kind.WHOLE, self.form(integrand), domain)
-        form, ranges = self.kernel().form(integrand), self._ranges(*ends)
+        below = self.kernel(Kind.LOWER)
+        form, ranges = below.form(integrand), self._ranges(*ends)
+        integrands = dict.fromkeys(forms.INTEGRALS, form)
+        if below.sided:
+            integrands[Kind.UPPER] = self.kernel(Kind.UPPER).form(integrand)
+            if Kind.WHOLE in ranges:
+                ranges = dict.fromkeys((Kind.LOWER, Kind.UPPER), ranges[Kind.WHOLE])
         return forms.add(
             *(
-                forms.integrate(coefficient * weight.swapped(), kind, {term: ONE}, domain)
-                for term, coefficient in form.items()
+                forms.integrate(integrands[kind][term] * weight.swapped(), kind, {term: ONE}, domain)
+                for term in form
                 for kind, weight in ranges.items()
             )
         )

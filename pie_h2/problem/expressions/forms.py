@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from pie_h2.errors import InputError
 from pie_h2.problem import limits
-from pie_h2.problem.expressions.approximation import Interval, Limit, composition, peak
-from pie_h2.problem.expressions.coefficients import ONE, Coefficient, indicator
+from pie_h2.problem.expressions.approximation import Limit, composition, peak
+from pie_h2.problem.expressions.coefficients import ONE, Coefficient, Interval, indicator
 
 
 class Kind(Enum):

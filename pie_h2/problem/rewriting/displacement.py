@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from pie_h2.problem.expressions import forms
-from pie_h2.problem.expressions.approximation import Interval, composition
-from pie_h2.problem.expressions.coefficients import ONE, THETA, ZERO, Coefficient, S, constant
+from pie_h2.problem.expressions.approximation import composition
+from pie_h2.problem.expressions.coefficients import ONE, THETA, ZERO, Coefficient, Interval, S, constant
 from pie_h2.problem.expressions.forms import Form, Kind, Term
 from pie_h2.problem.messages import located
 from pie_h2.problem.rewriting.system import Row, System

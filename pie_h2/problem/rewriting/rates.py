@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from pie_h2.errors import InputError
 from pie_h2.problem.expressions import forms
-from pie_h2.problem.expressions.approximation import resolved_degree
+from pie_h2.problem.expressions.approximation import resolved
 from pie_h2.problem.expressions.coefficients import ONE
 from pie_h2.problem.expressions.forms import Form, Kind, Term
 from pie_h2.problem.messages import located, quote
@@ -94,7 +94,7 @@ def _eliminated(
                 cause = f"the equation of {candidates[0].name} depends on s, in its term with {term}"
                 raise InputError(cause, "Take a PDE state at a point, x(1), or integrate it, int(x).")
             try:
-                resolved_degree(ONE / form[candidates[0]], 0, system.domain)
+                resolved(ONE / form[candidates[0]], 0, system.domain)
             except InputError:
                 cause = f"the factor of {candidates[0]} vanishes, or is not smooth, somewhere on the domain"
                 raise InputError(

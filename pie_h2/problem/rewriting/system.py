@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from pie_h2.problem.expressions import forms
-from pie_h2.problem.expressions.approximation import Interval
+from pie_h2.problem.expressions.coefficients import Interval
 from pie_h2.problem.expressions.forms import Form, Term
 from pie_h2.problem.messages import located
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from pie_h2.errors import InputError
 from pie_h2.problem.expressions import forms
-from pie_h2.problem.expressions.approximation import Interval, peak
-from pie_h2.problem.expressions.coefficients import ONE, ZERO, Coefficient, constant
+from pie_h2.problem.expressions.approximation import peak
+from pie_h2.problem.expressions.coefficients import ONE, ZERO, Coefficient, Interval, constant
 from pie_h2.problem.expressions.forms import Form, Kind, Term
 from pie_h2.problem.messages import located
 from pie_h2.problem.rewriting.system import System
