@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 from pie_h2.cli import common, display
 from pie_h2.cli.terminal import console, table
 from pie_h2.reports.exits import Exit
-from pie_h2.reports.summary import rounded, rounded_down, rounded_up
+from pie_h2.reports.summary import achieved, rounded, rounded_down, rounded_up
 
 if TYPE_CHECKING:
     from pie_h2.batch.report import Summary
@@ -112,7 +112,8 @@ def _table(summary: Summary) -> str:
                 "check failed": index == 0 and row.misses,
                 "as expected": found["status"] != "certified" and row.exit_code == Exit.OK,
             }
-            cells = [show(found.get(name)) for name, show in _FIGURES.items()]
+            shown = {name: show(found.get(name)) for name, show in _FIGURES.items()}
+            cells = list((shown | {"achieved": achieved(found)}).values())
             cells += ["" if index else _time(row), ", ".join(text for text in remarks if remarks[text])]
             lines.append([*who, display.label(part), found["status"], display.caveats(found), *cells])
     columns = [column for column in zip(*lines, strict=True) if set(column[1:]) - {"-", ""}]

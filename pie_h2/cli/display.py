@@ -30,7 +30,7 @@ _ROWS: dict[str, Callable[[Report], str]] = {
     "status": lambda bound: bound["status"],
     "caveats": caveats,
     "gamma (upper bound)": lambda bound: rounded_up(bound["gamma"]),
-    "achieved": lambda bound: rounded(bound["achieved"]),
+    "achieved": summary.achieved,
     "lower bound": lambda bound: rounded_down(bound["lower"]),
     "gap": _gap,
     "gain source": lambda bound: bound["gain_source"] or "-",

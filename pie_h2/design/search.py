@@ -183,11 +183,13 @@ class Search:
         )
         if trial is None:
             return replace(bound, message=fault)
-        if self.best is None and trial.achieved.change > UNSETTLED:
+        settled = trial.achieved.change <= UNSETTLED
+        if self.best is None and not settled:
             return replace(bound, message=wording.UNBOUNDED[self.settings.norm])
         bound = replace(
             bound,
-            achieved=max(trial.achieved.value, self.lower or 0.0),
+            achieved=trial.achieved.value if settled else None,
+            achieved_digits=trial.achieved.digits if settled else None,
             lower=self.lower,
             gain_source=trial.source,
             inversion_residual=trial.residual,
@@ -199,7 +201,6 @@ class Search:
         if self.best is None:
             return replace(bound, status="estimated", message=wording.ESTIMATED.format(fault))
         claim, gamma = self.best.claim, self.best.gamma
-        achieved = min(bound.achieved or 0.0, gamma)  # The model's own error may exceed the bracket.
         notes = []
         if (reference := self.lower or self.optimum) and (gap := self._gap(reference)) > self.settings.tol:
             name = "lower" if self.lower else "the spectral model's optimum"
@@ -210,7 +211,6 @@ class Search:
             bound,
             status="certified",
             gamma=gamma,
-            achieved=achieved if trial.achieved.change <= UNSETTLED else None,
             degree=self.best.degree,
             solver=claim.proof.solver,
             form="controllability" if claim.transposed else "observability",

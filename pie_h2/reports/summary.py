@@ -42,6 +42,11 @@ def rounded(value: float | None, digits: int = DIGITS) -> str:
     return _text(value, digits, ROUND_HALF_EVEN)
 
 
+def achieved(bound: Mapping[str, Any]) -> str:
+    """The digits of a report's ``achieved`` that have settled."""
+    return rounded(bound.get("achieved"), min(max(bound.get("achieved_digits") or DIGITS, 1), DIGITS))
+
+
 def _text(value: float | None, digits: int, rounding: str) -> str:
     if value is None or math.isnan(value):
         return "-"

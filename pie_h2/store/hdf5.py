@@ -28,6 +28,7 @@ FIELDS: dict[str, type] = {
     "status": str,
     "gamma": float,
     "achieved": float,
+    "achieved_digits": int,
     "lower": float,
     "gain_source": str,
     "degree": int,
@@ -131,6 +132,7 @@ def read_problem(tree: Tree) -> Problem:
 
 def read_bound(problem: Problem, part: str, tree: Tree) -> Bound:
     """One part, from its datasets. Its caveats are derived anew."""
+    tree = {"achieved_digits": np.array(math.nan)} | tree  # Format 1 has none.
     fields = {name: _scalar(tree, name, kind) for name, kind in FIELDS.items()}
     if fields["status"] not in ("certified", "estimated", "failed"):
         raise Malformed(f"status cannot be {fields['status']!r}")

@@ -17,6 +17,9 @@ from pie_h2.theory.lower import stored_square
 from pie_h2.theory.outcome import Bound
 from pie_h2.theory.theorems import UPPER
 
+MODEL_ERROR = 1e-5
+"""What rounding may do to ``achieved`` on a stiff model, however well it has settled."""
+
 SAME_BOUND = 1e-7
 """A stored bound that is looser than its certificate by more than this share has been changed."""
 
@@ -42,8 +45,7 @@ def faults(plant: Problem, part: str, bound: Bound) -> list[str]:
     """One line for each bound of the result that its certificate does not prove."""
     if bound.status == "certified" and bound.gamma is None:
         return ["it is marked certified but has no gamma"]
-    figures = [value for value in (bound.lower, bound.achieved, bound.gamma) if value is not None]
-    found = [] if figures == sorted(figures) else ["lower, achieved and gamma are out of order"]
+    found = [] if _in_order(bound) else ["lower, achieved and gamma are out of order"]
     claimed = {name: value for name in ("gamma", "lower") if (value := getattr(bound, name)) is not None}
     if claimed and "".join(name for name in "KL" if getattr(bound, name)) != GAINS[part]:
         return ["a gain is missing"]
@@ -60,6 +62,13 @@ def faults(plant: Problem, part: str, bound: Bound) -> list[str]:
             if not (on_safe_side and math.isclose(value, proved, rel_tol=SAME_BOUND)):
                 found.append(f"{name} is {value:.10g}, but the certificate gives {proved:.10g}")
     return found
+
+
+def _in_order(bound: Bound) -> bool:
+    """``achieved`` proves nothing, and may miss the bracket by the error of its model."""
+    lower, gamma = bound.lower or 0.0, math.inf if bound.gamma is None else bound.gamma
+    slack = 1 + MODEL_ERROR + 5 * 0.1 ** max(bound.achieved_digits or 16, 1)
+    return lower <= gamma and (bound.achieved is None or lower / slack <= bound.achieved <= gamma * slack)
 
 
 def _proved(loop: Loop, bound: Bound, name: str) -> float:

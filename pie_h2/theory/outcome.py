@@ -31,7 +31,7 @@ class Step(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Bound:
-    """A bracket on a norm, ``lower <= achieved <= gamma``. A figure that does not exist is None."""
+    """A bracket on a norm, ``lower <= gamma``. A figure that does not exist is None."""
 
     status: Status
     gamma: float | None = None
@@ -50,6 +50,8 @@ class Bound:
     L: Gain | None = field(default=None, repr=False)
     certificate: Certificate = field(default_factory=dict, repr=False)
     caveats: Caveats = ()
+    achieved_digits: int | None = None
+    """How many digits of ``achieved`` have settled. To that many, it lies in the bracket."""
 
 
 @dataclass(frozen=True)
