@@ -33,6 +33,7 @@ class Row:
     record: str | None = None
     skipped: bool = False
     note: str = ""
+    warnings: tuple[str, ...] = ()
 
     @property
     def label(self) -> str:
@@ -79,6 +80,7 @@ def judged(source: Source, point: Mapping[str, float], outcome: Outcome, changes
         code,
         outcome.seconds,
         note=note,
+        warnings=source.warnings,
     )
 
 

@@ -42,6 +42,7 @@ class Source:
     sweeps: tuple[sweep.Sweep, ...] = ()
     expect: Mapping[str, Any] = field(default_factory=dict)
     note: str = ""
+    warnings: tuple[str, ...] = ()
 
 
 def read(
@@ -97,7 +98,7 @@ def _planned(problem: Problem, choices: Choices, overridden: bool) -> Source:
     parts = _parts(problem, choices, expect)
     timeout = choices.timeout or GRACE_SECONDS + OVERRUN * len(parts) * settings.time_limit
     job = Job(problem.name, str(problem.file), problem.text, settings, parts, timeout, choices.margin)
-    return Source(job.name, job.file, job, choices.sweeps, expect, note)
+    return Source(job.name, job.file, job, choices.sweeps, expect, note, problem.warnings)
 
 
 def _parts(problem: Problem, choices: Choices, expect: Mapping[str, Any]) -> tuple[str, ...]:

@@ -59,6 +59,7 @@ def conclude(summary: Summary, sources: Sequence[Source], folder: str, faults: S
         report |= {"error": "; ".join(faults), "exit_code": int(Exit.BAD_INPUT)}
     terminal.answer(report, "" if terminal.json else _text(summary, report, folder))
     for source in sources:
+        terminal.warn(source.file, source.warnings)
         if source.note:
             terminal.note(f"{source.file}: {source.note}")
     for row in (row for row in summary.rows if row.exit_code != Exit.OK):

@@ -45,6 +45,7 @@ def command(files: tuple[str, ...], overrides: dict[str, str]) -> None:
 
 def _checked(file: str, overrides: dict[str, str]) -> summary.Report:
     problem = api.load(file, overrides)
+    common.terminal().warn(file, problem.warnings)
     api.settings_for(problem, {})
     pieces = zip(problem.segments, problem.gpde.layout.orders, strict=True)
     orders = {segment.name: order for segment, order in pieces if not segment.delay}
@@ -57,7 +58,7 @@ def _checked(file: str, overrides: dict[str, str]) -> summary.Report:
         domain=problem.domain,
         sizes=sizes | {"orders": [orders[name] for name in problem.names.pde]},
         names=names,
-        parameters=problem.parameters,
+        parameters={**problem.parameters, **problem.formulas},
     )
 
 
@@ -66,6 +67,9 @@ def _described(report: summary.Report) -> str:
     names = report["names"] | {"pde": [f"{name} (order {order})" for name, order in states]}
     rows = {title: ", ".join(names[kind]) for kind, title in _KINDS.items()}
     rows["domain"] = "[{:.10g}, {:.10g}]".format(*report["domain"]) if names["pde"] else ""
-    rows["parameters"] = ", ".join(f"{name} = {value:.10g}" for name, value in report["parameters"].items())
+    rows["parameters"] = ", ".join(
+        f"{name} = {value:{'' if isinstance(value, str) else '.10g'}}"
+        for name, value in report["parameters"].items()
+    )
     facts = table((), [row for row in rows.items() if row[1]])
     return display.paragraphs(f"{report['file']}: valid", facts, report.get("approximation_note"))

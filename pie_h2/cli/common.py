@@ -130,6 +130,7 @@ def option(problem: Problem, name: str) -> Any:
 def load(file: str, overrides: Mapping[str, str]) -> Problem:
     """Read a problem, and let its ``options`` switch on --json, -v or -q."""
     problem, output = api.load(file, overrides), terminal()
+    output.warn(file, problem.warnings)
     output.json |= bool(problem.options.get("json"))
     if not (output.verbose or output.quiet):
         output.verbose, output.quiet = (bool(problem.options.get(name)) for name in ("verbose", "quiet"))

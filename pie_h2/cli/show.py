@@ -26,6 +26,7 @@ def command(path: str) -> None:
     report["changed"] = any(
         seals.changes(result.problem.text, part) for part in hdf5.split(tree, path).values()
     )
+    terminal.warn(path, result.problem.warnings)
     if report["changed"]:
         terminal.error("warning: this file was changed after it was written; 'pie-h2 verify' says how.")
     messages = "\n".join(display.remarks(report, "certified", "estimated", "failed"))

@@ -24,6 +24,7 @@ def load(path: str, overrides: Mapping[str, str]) -> tuple[Problem | Result, Pro
         remedy = "Give --set to 'pie-h2 synth'; or try these gains on another plant with --controller."
         raise InputError("the parameters of a result cannot be changed", remedy, path)
     result = api.read_result(path)
+    common.terminal().warn(path, result.problem.warnings)
     return result, result.problem
 
 

@@ -32,6 +32,7 @@ class Terminal:
     verbose: bool = False
     quiet: bool = False
     answered: bool = False
+    warned: tuple[str, ...] = ()
 
     def answer(self, report: Mapping[str, Any], text: str) -> None:
         """Print the result, once: ``report`` under --json, else ``text``."""
@@ -51,6 +52,13 @@ class Terminal:
     def error(self, text: str) -> None:
         """Print to stderr, even under -q."""
         _write(sys.stderr, text)
+
+    def warn(self, file: str, warnings: Sequence[str]) -> None:
+        """Print what may have been misread in a file, once, even under -q."""
+        for line in (f"warning: {file}: {warning}" for warning in warnings):
+            if line not in self.warned:
+                self.warned += (line,)
+                self.error(line)
 
     def note(self, text: str) -> None:
         """Print to stderr, unless under -q."""

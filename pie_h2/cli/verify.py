@@ -30,6 +30,7 @@ def command(path: str) -> None:
     audit = api.verify(path)
     code = Exit.OK if audit.verified else Exit.NO_CERTIFICATE if audit.sound else Exit.CHECK_FAILED
     report: summary.Report = summary.report(audit.problem) if audit.problem else {"name": None}
+    common.terminal().warn(path, report.get("warnings", ()))
     report |= {"file": path, "verified": audit.verified, "exit_code": int(code)}
     lines = []
     for part, faults in audit.faults.items():

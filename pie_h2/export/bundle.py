@@ -73,7 +73,7 @@ class Export:
             "plant": {"order": self.plant.order, "modes": self.modes if self.problem.segments else 0},
             "controller": None,
             "refusal": self.refusal,
-            "warnings": self.notes,
+            "warnings": (*self.problem.warnings, *self.notes),
         }
         if self.reduced and self.full and self.bound:
             report["controller"] = {

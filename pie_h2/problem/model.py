@@ -42,3 +42,7 @@ class Problem(Plant):
     approximation_error: float = 0.0
     """A proved bound on the relative error of the polynomials that stand for non-polynomial data."""
     origins: tuple[Origin, ...] = ()
+    formulas: Mapping[str, str] = field(default_factory=dict)
+    """The parameters that are not real constants, each as it was read."""
+    warnings: tuple[str, ...] = ()
+    """What may have been misread."""

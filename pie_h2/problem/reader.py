@@ -11,11 +11,12 @@ import numpy as np
 
 from pie_h2.errors import InputError
 from pie_h2.plant.model import Names
-from pie_h2.problem import closed, conditions, equations, matrices, parameters, stimuli
+from pie_h2.problem import closed, conditions, doubts, equations, matrices, parameters, stimuli
 from pie_h2.problem.assembly import assemble
 from pie_h2.problem.document import encoding, nodes, schema
 from pie_h2.problem.document.nodes import Document
 from pie_h2.problem.document.schema import ProblemFile, json_schema
+from pie_h2.problem.expressions import syntax
 from pie_h2.problem.expressions.evaluation import Scope
 from pie_h2.problem.expressions.forms import Kind, Term
 from pie_h2.problem.messages import located
@@ -82,6 +83,10 @@ def _problem(content: ProblemFile, source: Document, name: str, file: str | None
         drifting=system.drifting,
         approximation_error=error,
         origins=tuple(_origins(system)),
+        formulas={
+            key: str(syntax.parse(content.parameters[key])) for key in scope.values if key not in constants
+        },
+        warnings=tuple(doubts.warnings(content, source)),
     )
 
 

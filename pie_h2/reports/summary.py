@@ -93,6 +93,7 @@ def approximation_note(problem: Problem) -> str:
 def report(problem: Problem, **content: Any) -> Report:
     """The content, between what every report says of its problem."""
     whole = {"name": problem.name, **content, "approximation_error": problem.approximation_error}
+    whole["warnings"] = problem.warnings
     if controller := getattr(problem, "controller", None):
         whole["closed_by"] = str(controller)
     if note := approximation_note(problem):

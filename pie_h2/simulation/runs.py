@@ -121,7 +121,7 @@ class Simulation:
         """What ``simulate --json`` prints."""
         runs = {name: _figures(run) for name, run in self.runs.items()}
         head = {"name": self.problem.name, "experiments": self.experiments, "horizon": self.horizon}
-        return summary.plain(head | runs | {"warnings": self.notes})
+        return summary.plain(head | runs | {"warnings": (*self.problem.warnings, *self.notes)})
 
 
 def simulate(

@@ -33,15 +33,40 @@ class Tree:
         for argument in self.arguments:
             yield from argument.words()
 
+    def replaced(self, old: Tree, new: Tree) -> Tree:
+        """The tree with ``new`` wherever it has ``old``."""
+        arguments = tuple(argument.replaced(old, new) for argument in self.arguments)
+        return new if self == old else Tree(self.kind, self.text, arguments)
+
+    def __str__(self) -> str:
+        """Text that parses to this tree.
+
+        >>> str(parse("-2 s(1 - s)^2/(a*b) + (k*x_s)_s"))
+        '(-2)*s*(1 - s)^2/(a*b) + (k*x_s)_s'
+        """
+        if self.kind in ("call", "derivative"):
+            inner = f"({', '.join(map(str, self.arguments))})"
+            return self.text + inner if self.kind == "call" else f"{inner}_{self.text}"
+        loose = _BINDING[: _BINDING.index(self.kind) + 1] if self.arguments else ()
+        parts = [f"({part})" if part.kind in loose else str(part) for part in self.arguments]
+        if self.kind == "sum":
+            text = " ".join(f"{sign} {part}" for sign, part in zip(self.text, parts, strict=True))
+            return text[0].strip("+") + text[2:]
+        if self.kind == "product":
+            return "".join(map(str.__add__, self.text, parts))[1:]
+        return "^".join(parts) or self.text
+
 
 class _Token(NamedTuple):
     kind: str
     text: str
 
 
+_BINDING = ("sum", "product", "power")
+NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 NAME = re.compile(r"[^\W\d_]\w*")
 _TOKEN = re.compile(
-    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    rf"(?P<number>{NUMBER})"
     rf"|(?P<name>{NAME.pattern})|(?P<derivative>(?<=\))_[st]+\b)|(?P<symbol>==|\S)"
 )
 _SYMBOLS = str.maketrans(
