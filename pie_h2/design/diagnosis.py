@@ -5,17 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from pie_h2.errors import NoCertificate
-from pie_h2.operators.legendre import Array
 from pie_h2.plant.gpde import GPDE
+from pie_h2.plant.lags import SINGULAR, null_vector, outlets, singular_direction
 from pie_h2.plant.loops import channel
 from pie_h2.plant.model import Plant
 from pie_h2.plant.normal import normal
 from pie_h2.plant.scaling import balance, balanced
 from pie_h2.spectral.model import discretize
 from pie_h2.spectral.norms import ON_AXIS, SAME_EIGENVALUE, not_decaying, resolved_spectrum, spectrum
-
-SINGULAR = 1e-7
-"""A singular value below this, with unit columns, counts as zero."""
 
 TESTED = 9
 """The Hautus test is for this many of the slowest modes: a control rightly moves short waves only faintly."""
@@ -54,15 +51,20 @@ def require_no_feedthrough(problem: Plant) -> None:
 
 def require_regular(problem: Plant, estimator: bool) -> None:
     """D12 must have full column rank, and D21 full row rank."""
-    plant = normal(problem.gpde)
-    column = plant.layout.column
-    D = plant.y.P[:, column["w"]].T if estimator else plant.z.P[:, column["u"]]
-    if (direction := _null_vector(D / np.maximum(np.linalg.norm(D, axis=0), np.finfo(float).tiny))) is None:
+    if (direction := singular_direction(problem.gpde, estimator)) is None:
         return
     names = problem.names.y if estimator else problem.names.u
     listed = ", ".join(
         name for name, share in zip(names, direction, strict=True) if abs(share) > SINGULAR**0.5
     )
+    if _is_delayed(problem, estimator, np.abs(direction) > SINGULAR**0.5):
+        raise NoCertificate(
+            f"D21 is singular: the noise on the measurement {listed} is delayed, but also acts sooner. "
+            "That is not supported. Give the measurement a noise of its own, delayed or not"
+            if estimator
+            else f"D12 is singular: the cost of the control {listed} is delayed, in an output that also "
+            "holds other times. That is not supported. Give the control an output of its own, delayed or not"
+        )
     if estimator:
         raise NoCertificate(
             f"D21 is singular: no independent noise lies on the measurement {listed}, so the best gain is "
@@ -72,6 +74,13 @@ def require_regular(problem: Plant, estimator: bool) -> None:
         f"D12 is singular: the control {listed} has no cost of its own, so the best gain is infinite. "
         "Add each control, with a weight, to the regulated outputs"
     )
+
+
+def _is_delayed(plant: Plant, estimator: bool, chosen: np.ndarray) -> bool:
+    """Whether these measurements hold a past disturbance, or the past of these controls is regulated."""
+    names = plant.names.w if estimator else np.array(plant.names.u)[chosen].tolist()
+    rows = plant.gpde.y.P[chosen] if estimator else plant.gpde.z.P
+    return bool(rows[:, list(outlets(plant, names).values())].any())
 
 
 def require_stabilizable(plant: GPDE, estimator: bool) -> None:
@@ -90,16 +99,10 @@ def require_stabilizable(plant: GPDE, estimator: bool) -> None:
         near = np.abs(roots - mode / scaling.rate) <= SAME_EIGENVALUE**2 * max(abs(mode) / scaling.rate, 1)
         if near.any():
             span, sizes, _ = np.linalg.svd(vectors[:, near], full_matrices=False)
-            if _null_vector((B / reach).T @ span[:, sizes > SAME_EIGENVALUE]) is not None:
+            if null_vector((B / reach).T @ span[:, sizes > SAME_EIGENVALUE]) is not None:
                 cause = (
                     "undetectable: no measurement sees" if estimator else "unstabilizable: no control moves"
                 )
                 raise NoCertificate(
                     f"the plant is {cause} the mode with eigenvalue {format_eigenvalue(mode, scaling.rate)}"
                 )
-
-
-def _null_vector(matrix: Array) -> Array | None:
-    """A combination of the columns that vanishes, if there is one."""
-    _, values, right = np.linalg.svd(np.vstack([matrix, np.zeros((matrix.shape[1],) * 2)]))
-    return right[-1] if values[-1] < SINGULAR else None

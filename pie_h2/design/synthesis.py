@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 
 from pie_h2 import pool
@@ -14,6 +15,7 @@ from pie_h2.design.prover import Prover
 from pie_h2.design.search import Search
 from pie_h2.errors import InputError, NoCertificate
 from pie_h2.plant.gpde import Layout
+from pie_h2.plant.lags import Undelayed
 from pie_h2.plant.posedness import require_well_posed
 from pie_h2.plant.regulator import Regulator
 from pie_h2.problem.model import Problem
@@ -78,8 +80,10 @@ def design(problem: Problem, part: str, settings: Settings, progress: Progress |
     """One design. If it fails, the result says why."""
     prover = Prover(settings)
     try:
-        found = _search(problem, part, settings, prover, labelled(progress, part.replace("_", " ")))
-        return wording.qualified(problem, found)
+        undelayed = Undelayed(problem, SIDES[part])
+        found = _search(undelayed.plant, part, settings, prover, labelled(progress, part.replace("_", " ")))
+        found = wording.qualified(undelayed.plant, found)
+        return replace(found, K=undelayed.widened(found.K, False), L=undelayed.widened(found.L, True))
     except NoCertificate as fault:
         return Bound("failed", seconds=prover.seconds, message=str(fault), norm=settings.norm)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
-from pie_h2.problem.document.nodes import Document
+from pie_h2.problem.document.nodes import Document, Path
 from pie_h2.problem.document.schema import ProblemFile
 from pie_h2.problem.expressions import syntax
 from pie_h2.problem.expressions.syntax import Tree
@@ -18,15 +18,12 @@ _QUANTITY = re.compile(rf"([-+]?{syntax.NUMBER})\s*(/?\s*{_UNIT}(?:[*/ ()]+{_UNI
 
 def warnings(file: ProblemFile, document: Document) -> Iterator[str]:
     """One for each doubt about a file that has been read: its line, its reading, and both clear spellings."""
-    constants = [(("parameters", name), text) for name, text in file.parameters.items()]
-    for path, text in (*constants, *((("domain", end), file.domain[end]) for end in (0, 1))):
-        if doubt := _unit(syntax.normal(text)):
-            yield f"line {document.line(*path)}: {f'{path[1]}: ' * (path[0] != 'domain')}{doubt}"
-    listed = [(key, getattr(file, key)) for key in ("equations", "boundary", "regulated", "measured")]
-    for path, text in (
-        *constants,
-        *(((key, i), text) for key, texts in listed for i, text in enumerate(texts)),
-    ):
+    texts: dict[Path, str] = {("parameters", name): text for name, text in file.parameters.items()}
+    for key in ("domain", "equations", "boundary", "regulated", "measured"):
+        texts |= {(key, index): text for index, text in enumerate(getattr(file, key))}
+    for path, text in texts.items():
+        if path[0] in ("parameters", "domain") and (doubt := _unit(syntax.normal(text))):
+            yield f"line {document.line(*path)}: {path[path[0] != 'domain']}: {doubt}"
         for side in syntax.sides(text) if "int" in text else ():
             yield from (f"line {document.line(*path)}: {doubt}" for doubt in _limits(side, file.pde_states))
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from pie_h2.errors import NoCertificate
 from pie_h2.lpi.proof import stored_face
+from pie_h2.plant.lags import Undelayed
 from pie_h2.problem.model import Problem
 from pie_h2.theory import caveats
 from pie_h2.theory.claim import stored_claim, under
@@ -35,7 +36,7 @@ def caveats_of(problem: Problem, part: str, bound: Bound) -> caveats.Caveats:
     if bound.status == "failed":
         return ()
     arrays, found = under(bound.certificate, "upper"), caveats.of_problem(problem)
-    states = len(problem.gpde.layout.orders) * max(len(GAINS[part]), 1)
+    states = len(_undelayed(problem, part).plant.segments) * max(len(GAINS[part]), 1)
     with suppress(*MISFIT):
         return caveats.joined(found, caveats.of_faces([stored_face(arrays, k, states) for k in (0, 1)]))
     return found
@@ -52,7 +53,9 @@ def faults(plant: Problem, part: str, bound: Bound) -> list[str]:
     for name, value in claimed.items():
         try:
             with np.errstate(all="ignore"):
-                proved = _proved(Loop(plant, bound.K, bound.L), bound, name)
+                undelayed = _undelayed(plant, part)
+                K, L = undelayed.narrowed(bound.K, False), undelayed.narrowed(bound.L, True)
+                proved = _proved(Loop(undelayed.plant, K, L), bound, name)
         except NoCertificate as error:
             found.append(f"the certificate of {name} fails: {error}")
         except MISFIT:
@@ -69,6 +72,10 @@ def _in_order(bound: Bound) -> bool:
     lower, gamma = bound.lower or 0.0, math.inf if bound.gamma is None else bound.gamma
     slack = 1 + MODEL_ERROR + 5 * 0.1 ** max(bound.achieved_digits or 16, 1)
     return lower <= gamma and (bound.achieved is None or lower / slack <= bound.achieved <= gamma * slack)
+
+
+def _undelayed(problem: Problem, part: str) -> Undelayed[Problem]:
+    return Undelayed(problem, [name == "L" for name in GAINS[part]])
 
 
 def _proved(loop: Loop, bound: Bound, name: str) -> float:
