@@ -9,6 +9,10 @@ from pie_h2.lpi.expression import ONE
 from pie_h2.lpi.sdp import SDP, Block, unpack
 from pie_h2.operators.legendre import ROUNDING, Array
 
+EXTREME = 1e100
+"""No variable may exceed this, and every Gram matrix must exceed its inverse. Then no square in a norm
+overflows, and what underflows is far below the margin."""
+
 
 def grams(sdp: SDP, variables: Array) -> list[Array]:
     return [unpack(block @ variables) for block in sdp.blocks]
@@ -25,11 +29,14 @@ def proved_cost(sdp: SDP, variables: Array) -> float:
     The equalities must hold to rounding. The change that makes them exact is bounded, and every Gram matrix
     must stay positive under that change and under its own rounding error.
     """
-    if variables.shape != sdp.cost.shape or not np.isfinite(variables).all() or variables[ONE] != 1:
+    if variables.shape != sdp.cost.shape or not np.all(np.abs(variables) < EXTREME) or variables[ONE] != 1:
         raise NoCertificate("the variables do not fit the inequality")
+    if not sdp.consistent():
+        # Large variables have a large rounding error, in which a constant that nothing can match would hide.
+        raise NoCertificate("the equalities have no solution")
     rounding = ROUNDING * np.abs(sdp.equalities) @ np.abs(variables)
     residual = np.abs(sdp.equalities @ variables)
-    if not (miss := np.linalg.norm(residual)) <= (allowed := np.linalg.norm(rounding)):
+    if not (miss := np.linalg.norm(residual)) <= (allowed := np.linalg.norm(rounding)) < EXTREME:
         raise NoCertificate(f"the equalities miss by {miss:.1e}, more than rounding error ({allowed:.1e})")
     spread, gather = sdp.correction
 
@@ -39,8 +46,8 @@ def proved_cost(sdp: SDP, variables: Array) -> float:
         return float(min(by_rows, np.linalg.norm(response) * (miss + allowed)))
 
     for block, gram in zip(sdp.blocks, grams(sdp, variables), strict=True):
-        needed, least = rounding_error(block, variables) + drift(block @ spread), np.linalg.eigvalsh(gram)[0]
-        if not least > needed:
+        needed = rounding_error(block, variables) + drift(block @ spread) + 1 / EXTREME
+        if not (least := np.linalg.eigvalsh(gram)[0]) > needed:
             raise NoCertificate(
                 f"a Gram matrix has the eigenvalue {least:.1e}, where the check needs {needed:.1e}"
             )

@@ -18,7 +18,8 @@ from pie_h2.lpi.kyp.split import Split
 from pie_h2.lpi.program import Basis, Coupling, Program
 from pie_h2.lpi.sdp import LMI, SDP, memory, pack, unpack
 from pie_h2.operators.legendre import Array
-from pie_h2.operators.pi import PIOperator, Space
+from pie_h2.operators.pi import PIOperator
+from pie_h2.plant.gpde import Layout
 from pie_h2.settings import MAX_DEGREE
 
 MARGINS = (1e-8, 2e-6)
@@ -158,18 +159,15 @@ def widest_margin(lmi: LMI, solver: str, accuracy: float, deadline: float) -> Ar
     return solvers.solve(widest, solver, accuracy, deadline)[0]
 
 
-def recheck(build: Callable[[Basis], Program], arrays: Mapping[str, Array], state: Space) -> Proof:
-    """The proof that a stored certificate gives for a program that is built anew."""
-    kernel, multiplier, *depths = sizes = _integers(arrays["basis"])
-    (coupling,), by_riccati = _integers(arrays.get("coupling", np.zeros(1))), "shares/0" in arrays
-    if len(depths) != state.functions or not 0 <= min(sizes) <= max(sizes) <= 4 * MAX_DEGREE:
-        raise ValueError("the basis does not fit the plant")
-    order = state.finite + state.functions * (kernel + 1)
-    if order * (order + 1) // 2 > arrays["variables"].size:
-        raise ValueError("the basis is too large")
-    program = build(Basis(kernel, multiplier, tuple(depths), Coupling(coupling)))
-    faces = tuple(stored_face(arrays, index, state.functions) for index in range(len(program.slacks)))
-    if by_riccati:
+def recheck(build: Callable[[Basis], Program], arrays: Mapping[str, Array], layout: Layout) -> Proof:
+    """The proof that a stored certificate gives for a program that is built anew. No array is trusted."""
+    program = build(_stored_basis(arrays, layout))
+    faces = tuple(stored_face(arrays, index, len(layout.orders)) for index in range(len(program.slacks)))
+    for slack, face in zip(program.slacks, faces, strict=True):
+        ranges = zip(slack.signals.depths, face.bases, face.tops, slack.widest_face().tops, strict=True)
+        if not all(-depth <= base and top <= widest for depth, base, top, widest in ranges):
+            raise ValueError("the face bounds a level that the inequality does not have")
+    if "shares/0" in arrays:
         splits = [Split(slack, face.tops) for slack, face in zip(program.slacks, faces, strict=True)]
         variables, shares = arrays["variables"], [arrays[f"shares/{index}"] for index in range(len(faces))]
         cost = riccati.proved_cost(program, splits, faces, variables, shares)
@@ -183,16 +181,32 @@ def recheck(build: Callable[[Basis], Program], arrays: Mapping[str, Array], stat
     return proof
 
 
+def stored_face(arrays: Mapping[str, Array], index: int, states: int) -> Face:
+    """The face of one inequality. ValueError if it is none that facial reduction could have found."""
+    numbers = _integers(arrays[f"face/{index}"])
+    tops, zeros, unbounded = numbers[:states], numbers[states : 3 * states], numbers[3 * states :]
+    if len(zeros) < 2 * states or not all(0 <= order <= MAX_ZERO for order in zeros):
+        raise ValueError("the face does not fit the plant")
+    if min(unbounded, default=0) < 0:
+        raise ValueError("only inputs and traces may go unbounded")
+    null = tuple(map(tuple, arrays.get(f"blind/{index}", ())))
+    return Face(tuple(tops), tuple(zip(zeros[::2], zeros[1::2], strict=True)), frozenset(unbounded), null)
+
+
+def _stored_basis(arrays: Mapping[str, Array], layout: Layout) -> Basis:
+    kernel, multiplier, *depths = sizes = _integers(arrays["basis"])
+    (coupling,) = _integers(arrays.get("coupling", np.zeros(1)))
+    if len(depths) != len(layout.orders) or not 0 <= min(sizes) <= max(sizes) <= 4 * MAX_DEGREE:
+        raise ValueError("the basis does not fit the plant")
+    if max(depths, default=0) > 2 * max([1, *layout.orders]):
+        raise ValueError("the moments of so deep an integral are less accurate than the check assumes")
+    order = layout.ode + len(depths) * (kernel + 1)
+    if order * (order + 1) // 2 > arrays["variables"].size:
+        raise ValueError("the basis is too large")
+    return Basis(kernel, multiplier, tuple(depths), Coupling(coupling))
+
+
 def _integers(array: Array) -> list[int]:
     if array.ndim != 1 or not np.all(array == np.round(array)):
         raise ValueError("whole numbers were expected")
     return [int(value) for value in array]
-
-
-def stored_face(arrays: Mapping[str, Array], index: int, states: int) -> Face:
-    numbers = _integers(arrays[f"face/{index}"])
-    tops, zeros, unbounded = numbers[:states], numbers[states : 3 * states], numbers[3 * states :]
-    if not all(0 <= order <= MAX_ZERO for order in zeros):
-        raise ValueError("the face is none that this program makes")
-    null = tuple(map(tuple, arrays.get(f"blind/{index}", ())))
-    return Face(tuple(tops), tuple(zip(zeros[::2], zeros[1::2], strict=True)), frozenset(unbounded), null)

@@ -26,6 +26,9 @@ from pie_h2.plant.gpde import Jet
 OUTPUT_NOISE = 1e-12
 """A smaller weight in a scaled output is taken for rounding error."""
 
+FAINTEST_PIVOT = 1e-3
+"""Null directions have about length 1. One that is much shorter would drop a trace at no price."""
+
 
 @dataclass(frozen=True, eq=False)
 class Constraints:
@@ -187,6 +190,9 @@ def held_coordinates(labels: np.ndarray, face: Face) -> tuple[np.ndarray, Array]
         pivots, _ = eliminate(directions, [np.flatnonzero(labels != SMOOTH)])
         if len(pivots) < len(directions):
             raise NoCertificate("the certificate would say nothing about some state")
+        sizes = np.linalg.svd(directions[:, pivots], compute_uv=False)
+        if not FAINTEST_PIVOT <= sizes.min() <= np.abs(directions).sum() <= 1 / FAINTEST_PIVOT:
+            raise NoCertificate("a null direction is too faint to tell from rounding error")
         held[pivots] = False
     return held, np.vstack([unbounded, directions])
 

@@ -38,6 +38,7 @@ def of_faces(faces: Sequence[Face], rate: float = 0.0) -> Caveats:
     """From the faces of V and of its rate, in a theorem that states this decay rate."""
     storage, dissipation = faces
     lags = any(lost < kept for lost, kept in zip(dissipation.bases, storage.tops, strict=True))
+    lags |= bool(dissipation.null)  # Along such a direction V may rest while x does not vanish.
     return joined(["weak-norm"] * is_weak(storage), ["no-decay-rate"] * (lags and not rate > 0))
 
 

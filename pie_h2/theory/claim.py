@@ -14,7 +14,10 @@ from pie_h2.plant.dual import dual
 from pie_h2.plant.gpde import GPDE, derived
 from pie_h2.plant.normal import normal
 from pie_h2.plant.posedness import require_resolved
-from pie_h2.plant.scaling import Scaling
+from pie_h2.plant.scaling import Scaling, balanced
+
+DISTORTION = 1e10
+"""How far the units of a claim may change a coupling from its balanced size, either way."""
 
 Theorem = Callable[[GPDE, Basis], Program]
 
@@ -42,15 +45,28 @@ class Claim:
 @derived
 def scaled_system(plant: GPDE, units: Scaling, transposed: bool) -> GPDE:
     """The system that the theorem is applied to."""
-    scaled = normal(units.apply(plant))
+    scaled = units.apply(plant)
+    _require_moderate(scaled, balanced(plant))
+    scaled = normal(scaled)
     require_resolved(scaled)
     return dual(scaled) if transposed else scaled
 
 
+def _require_moderate(scaled: GPDE, natural: GPDE) -> None:
+    """Refuse units that push a coupling so far from its natural size that it may pass for rounding error."""
+    for name, part in natural.operator.parts.items():
+        sizes, due = (
+            np.abs(array).max(axis=tuple(range(2, part.ndim)))
+            for array in (scaled.operator.parts[name], part)
+        )
+        if not np.all((due / DISTORTION <= sizes) & (sizes <= due * DISTORTION)):
+            raise NoCertificate("the units are too far from the plant's own for rounding error to be bounded")
+
+
 def under(certificate: Certificate, path: str) -> Certificate:
-    """The arrays of one claim."""
+    """The arrays of one claim, in double precision whatever type a file gives them."""
     inside = (name for name in certificate if name.startswith(f"{path}/"))
-    return {name.removeprefix(f"{path}/"): certificate[name] for name in inside}
+    return {name.removeprefix(f"{path}/"): np.asarray(certificate[name], dtype=float) for name in inside}
 
 
 def stored_claim(
@@ -63,6 +79,8 @@ def stored_claim(
     """The claim from its stored arrays alone, checked. Either form will do unless one is given."""
     arrays = under(certificate, path)
     units = Scaling.unpack(arrays["units"], plant.layout)
-    transposed = bool(arrays["dual"].item()) if transposed is None else transposed
+    if (form := arrays["dual"].item()) not in ((False, True) if transposed is None else (transposed,)):
+        raise ValueError("the claim is in the wrong form")
+    transposed = bool(form)
     system, stated = scaled_system(plant, units, transposed), theorem(units)
-    return Claim(recheck(lambda basis: stated(system, basis), arrays, system.layout.state), units, transposed)
+    return Claim(recheck(lambda basis: stated(system, basis), arrays, system.layout), units, transposed)

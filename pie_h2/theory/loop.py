@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
+from pie_h2.errors import NoCertificate
 from pie_h2.plant.gain import Gain
 from pie_h2.plant.gpde import GPDE
 from pie_h2.plant.loops import channel, observer_error, output_feedback, state_feedback
@@ -44,7 +45,9 @@ class Loop:
         return FLOOR * balance(normal(channel(self.plant.gpde, "w", "z"))).norm_unit(norm)
 
     def gamma(self, cost: float, norm: str, outward: float = OUTWARD) -> float:
-        return (math.sqrt(max(cost, 0.0)) + self.floor(norm)) * (1 + outward)
+        if not cost >= 0:
+            raise NoCertificate("the cost is negative, which no squared norm is")
+        return (math.sqrt(cost) + self.floor(norm)) * (1 + outward)
 
     def lower(self, square: float, outward: float = OUTWARD) -> float:
         return max(math.sqrt(max(square, 0.0)) - self.floor("h2"), 0.0) * (1 - outward)

@@ -20,7 +20,7 @@ from pie_h2.plant.loops import assemble
 from pie_h2.plant.normal import normal
 from pie_h2.plant.regulator import Regulator
 from pie_h2.plant.scaling import Scaling
-from pie_h2.theory.claim import Certificate, Claim, Theorem, stored_claim
+from pie_h2.theory.claim import Certificate, Claim, Theorem, stored_claim, under
 from pie_h2.theory.loop import Loop
 from pie_h2.theory.theorems import h2_lower
 
@@ -76,7 +76,7 @@ def lower_square(loop: Loop, prove: Callable[[Stage], Claim]) -> tuple[float, di
 def stored_square(loop: Loop, certificate: Certificate) -> float:
     """The bound that a stored certificate proves."""
     if loop.K and loop.L:
-        loop = replace(loop, K=Gain(*(certificate[f"lower/K/{field.name}"] for field in fields(Gain))))
+        loop = replace(loop, K=Gain(*(under(certificate, "lower/K")[field.name] for field in fields(Gain))))
     return lower_square(loop, lambda s: stored_claim(s.theorem, s.plant, certificate, s.path, s.transposed))[
         0
     ]
