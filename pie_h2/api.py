@@ -10,7 +10,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
 
 from pie_h2 import cores
@@ -75,7 +75,9 @@ def norm(
     from pie_h2.design import analysis, feedback
 
     problem = closed(_loaded(problem), controller)
-    return feedback.explained(problem, analysis.norm(problem, settings_for(problem, options), progress))
+    settings = settings_for(problem, options)
+    found = feedback.explained(problem, analysis.norm(problem, settings, progress))
+    return replace(found, origin=(problem, settings))
 
 
 @cores.one_thread()
@@ -92,8 +94,9 @@ def stability(
     from pie_h2.design.stability import stability as certify
 
     problem = closed(_loaded(problem), controller)
-    start = feedback.at_start(problem, margin)
-    return feedback.explained(start, certify(problem, settings_for(problem, options), progress, margin))
+    start, settings = feedback.at_start(problem, margin), settings_for(problem, options)
+    found = feedback.explained(start, certify(problem, settings, progress, margin))
+    return replace(found, origin=(problem, settings))
 
 
 @cores.one_thread()
@@ -140,10 +143,12 @@ def to_control(
     return bundle.to_control(_source(source), system, order, dt)
 
 
-def write_result(result: Result, path: StrPath) -> None:
+def write_result(result: Result | Bound | Stability, path: StrPath) -> None:
     """Store a result as HDF5. An earlier file is replaced only by a complete new one."""
     from pie_h2.store import files, hdf5
+    from pie_h2.store.record import Result
 
+    result = Result.of(result)
     files.check_writable(path, result.problem.file)
     hdf5.write(result, path)
 

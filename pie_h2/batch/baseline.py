@@ -79,7 +79,7 @@ def _shared_ending(first: tuple[str, ...], second: tuple[str, ...]) -> int:
 def _report(path: Path) -> Mapping[str, Any]:
     """The figures of a design come from its HDF5 file, which is what ``show`` and ``verify`` read."""
     if path.suffix == ".h5":
-        return summary.synthesis_report(api.read_result(path), path)
+        return summary.result_report(api.read_result(path), path)
     if (record := folder.read_record(path)) is None:
         raise InputError("the file changed during the run", file=str(path))
     return {**record, **_report(path.with_suffix(".h5"))} if record["output"] else record

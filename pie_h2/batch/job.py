@@ -96,11 +96,9 @@ def _finished(job: Job) -> Outcome:
     problem = reader.parse(job.text, job.name, job.file, job.point)
     options = vars(job.settings)
     result = _designs(problem, job)
-    report = summary.synthesis_report(result, None)
-    if "norm" in job.parts:
-        report |= summary.norm_report(problem, api.norm(problem, **options))
-    if "stability" in job.parts:
-        report |= summary.stability_report(problem, api.stability(problem, margin=job.margin, **options))
+    norm = api.norm(problem, **options) if "norm" in job.parts else None
+    stability = api.stability(problem, margin=job.margin, **options) if "stability" in job.parts else None
+    report = summary.result_report(replace(result, norm=norm, stability=stability), None)
     return Outcome(report, b"" if result.failed else _as_bytes(result))
 
 

@@ -64,6 +64,19 @@ def bounds(report: Report) -> str:
     return f"{title(report)}\n\n" + table(header, [row for row in rows if set(row[1:]) != {"-"}])
 
 
+def stability(report: Report, show_margin: Callable[[float], str] = repr) -> str:
+    """A margin has all its digits, unless the caller knows which way it is safe to round."""
+    found = report["stability"]
+    rows = {
+        "status": found["status"],
+        "caveats": caveats(found),
+        rate_label(found): rounded_down(found["decay_rate"]),
+        f"margin in {found['parameter']}": "-" if found["margin"] is None else show_margin(found["margin"]),
+        **{name: _ROWS[name](found) for name in ("degree", "solver", "seconds")},
+    }
+    return paragraphs(title(report), table((), [row for row in rows.items() if row[1] != "-"]))
+
+
 def remarks(report: Report, *statuses: str) -> list[str]:
     """The messages of the parts that have one of these statuses."""
     parts = [part for part in regression.PARTS if part in report and report[part]["status"] in statuses]

@@ -22,7 +22,7 @@ def command(path: str) -> None:
 
     terminal, tree = common.terminal(), container.load(path)
     result = hdf5.rebuild(tree, path)
-    report = summary.synthesis_report(result, path)
+    report = summary.result_report(result, path)
     report["changed"] = any(
         seals.changes(result.problem.text, part) for part in hdf5.split(tree, path).values()
     )
@@ -30,10 +30,15 @@ def command(path: str) -> None:
     if report["changed"]:
         terminal.error("warning: this file was changed after it was written; 'pie-h2 verify' says how.")
     messages = "\n".join(display.remarks(report, "certified", "estimated", "failed"))
-    blocks = [display.bounds(report), messages, report.get("approximation_note")]
+    bounded = [part for part in result.outcomes if part != "stability"]
+    tables = [
+        display.bounds(report) if bounded else "",
+        display.stability(report) if result.stability else "",
+    ]
+    blocks = [*tables, messages, report.get("approximation_note")]
     if terminal.verbose:
         blocks += [
-            *(_history(part, report[part]["history"]) for part in result.parts),
+            *(_history(part, report[part]["history"]) for part in bounded),
             result.problem.text.rstrip(),
         ]
     terminal.finish(report, display.paragraphs(*blocks))

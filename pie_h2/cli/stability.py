@@ -8,8 +8,7 @@ from typing import Any
 import click
 
 from pie_h2 import api
-from pie_h2.cli import common, display, verdicts
-from pie_h2.cli.terminal import table
+from pie_h2.cli import common, display, storing, verdicts
 from pie_h2.reports import summary
 
 Margin = tuple[str, float, float]
@@ -36,31 +35,26 @@ def _margin(text: object) -> Margin:
     metavar="NAME=STABLE:UNSTABLE",
     help="Find how far a parameter may go, from a stable value toward an unstable one.",
 )
+@storing.option
 @common.closing
 @common.overriding
 @common.solving()
 @common.reporting
 @verdicts.judging_refusals
 def command(
-    file: str, margin: Margin | None, controller: str | None, overrides: dict[str, str], **flags: Any
+    file: str,
+    output: str | None,
+    margin: Margin | None,
+    controller: str | None,
+    overrides: dict[str, str],
+    **flags: Any,
 ) -> None:
     """Certify stability, with a decay rate or a margin."""
     problem = api.closed(common.load(file, overrides), controller)
     margin = common.option(problem, "margin")
+    storing.check(output, file, controller)
     with common.terminal().progress() as progress:
         outcome = api.stability(problem, margin=margin, progress=progress, **flags)
     toward_stable = summary.rounded_up if margin and margin[1] > margin[2] else summary.rounded_down
-    report = summary.stability_report(problem, outcome)
-    rows = {
-        "status": outcome.status,
-        "caveats": display.caveats(report["stability"]),
-        display.rate_label(report["stability"]): summary.rounded_down(outcome.decay_rate),
-        f"margin in {outcome.parameter}": toward_stable(outcome.margin),
-        "degree": summary.rounded(outcome.degree),
-        "solver": outcome.solver or "-",
-        "seconds": f"{outcome.seconds:.1f}",
-    }
-    text = display.paragraphs(
-        display.title(report), table((), [row for row in rows.items() if row[1] != "-"])
-    )
-    verdicts.conclude(problem, report, text)
+    report, closing = storing.stored(outcome, output)
+    verdicts.conclude(problem, report, display.stability(report, toward_stable), closing)

@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-import os
 from typing import Any
 
 import click
 
 from pie_h2 import api, cores
-from pie_h2.cli import common, display, verdicts
-from pie_h2.errors import InputError
-from pie_h2.reports import summary
+from pie_h2.cli import common, display, storing, verdicts
 from pie_h2.store import files
 
 SIDE_BY_SIDE_BYTES = 2**30
@@ -32,18 +29,9 @@ def command(file: str, output: str | None, overrides: dict[str, str], **flags: A
     problem = common.load(file, overrides)
     output = common.option(problem, "output")
     output = f"{files.safe_stem(problem.name)}.h5" if output is None else output
-    if os.path.splitext(output)[1].lower() in (".mat", ".npz", ".csv"):
-        remedy = f"Write NAME.h5, then run: pie-h2 export NAME.h5 -o {output}"
-        raise InputError("synth writes an HDF5 result, not this format", remedy, output)
-    if output != os.devnull:
-        files.check_writable(output, file)
+    storing.check(output, file)
     jobs = min(2, cores.usable()) if cores.spare_memory() > SIDE_BY_SIDE_BYTES else 1
     with common.terminal().progress() as progress:
         result = api.synthesize(problem, progress=progress, jobs=jobs, **flags)
-    if result.failed or output == os.devnull:
-        output, closing = None, "No file was written."
-    else:
-        api.write_result(result, output)
-        closing = f"Wrote {output}"
-    report = summary.synthesis_report(result, output)
+    report, closing = storing.stored(result, output)
     verdicts.conclude(problem, report, display.bounds(report), closing, result.settings.design)

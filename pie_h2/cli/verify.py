@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
 
 import click
 
@@ -11,9 +10,6 @@ from pie_h2 import api
 from pie_h2.cli import common, display
 from pie_h2.reports import summary
 from pie_h2.reports.exits import Exit
-
-if TYPE_CHECKING:
-    from pie_h2.theory.outcome import Bound
 
 
 @click.command("verify")
@@ -32,23 +28,38 @@ def command(path: str) -> None:
     report: summary.Report = summary.report(audit.problem) if audit.problem else {"name": None}
     common.terminal().warn(path, report.get("warnings", ()))
     report |= {"file": path, "verified": audit.verified, "exit_code": int(code)}
-    lines = []
+    lines = [display.title(report)] if "closed_by" in report else []
     for part, faults in audit.faults.items():
-        bound = None if faults else audit.parts[part]
-        claims = {name: getattr(bound, name, None) for name in ("status", "gamma", "lower")}
-        claims["caveats"] = caveats = audit.parts[part].caveats if part in audit.parts else ()
-        report[part] = {"verified": claims["status"] == "certified", **claims, "faults": faults}
-        lines.append(f"{display.label(part)}: {_verdict(bound, faults)}")
-        lines += [f"  caveat {caveat}: {MEANINGS[caveat]}" for caveat in caveats if bound]
+        outcome = None if faults else audit.parts[part]
+        figures = ("decay_rate", "margin", "parameter") if part == "stability" else ("gamma", "lower")
+        found = report[part] = {name: getattr(outcome, name, None) for name in ("status", *figures)}
+        found["caveats"] = audit.parts[part].caveats if part in audit.parts else ()
+        verified = found["status"] == "certified"
+        found |= {"verified": verified, "proof": "floating" if verified else None, "faults": faults}
+        if faults:
+            lines.append("\n  ".join([f"{display.label(part)}: FAILED", *faults]))
+            continue
+        verdict = "verified" if verified else f"not certified, its status is {found['status']}"
+        claims = (
+            _stability(found) if part == "stability" else _bounds(part, found, getattr(outcome, "norm", ""))
+        )
+        lines.append(f"{display.label(part)}: " + ", ".join(filter(None, [verdict, "; ".join(claims)])))
+        lines += [f"  caveat {caveat}: {MEANINGS[caveat]}" for caveat in found["caveats"]]
+        lines += [f"  proof: {found['proof']}"] if verified else []
     text = display.paragraphs("\n".join(lines), report.get("approximation_note"))
     common.terminal().finish(report, text, code)
 
 
-def _verdict(bound: Bound | None, faults: Sequence[str]) -> str:
-    if bound is None:
-        return "\n  ".join(["FAILED", *faults])
-    norm = f"{summary.NORMS.get(bound.norm, bound.norm)} norm"
-    lower = "" if bound.lower is None else f"; no gain does better than {summary.rounded_down(bound.lower)}"
-    if bound.gamma is None:
-        return f"not certified, its status is {bound.status}{lower}"
-    return f"verified, the {norm} is at most {summary.rounded_up(bound.gamma)}{lower}"
+def _bounds(part: str, found: summary.Report, norm: str) -> Iterator[str]:
+    if found["gamma"] is not None:
+        yield f"the {summary.NORMS[norm]} norm is at most {summary.rounded_up(found['gamma'])}"
+    if found["lower"] is not None:
+        least = "it is at least" if part == "norm" else "no gain does better than"
+        yield f"{least} {summary.rounded_down(found['lower'])}"
+
+
+def _stability(found: summary.Report) -> Iterator[str]:
+    if found["margin"] is not None:
+        yield f"it is stable at {found['parameter']} = {found['margin']!r}"
+    if found["decay_rate"] is not None:
+        yield f"the {display.rate_label(found)} is at least {summary.rounded_down(found['decay_rate'])}"

@@ -63,20 +63,10 @@ def part_report(outcome: Bound | Stability) -> Report:
     return plain(shown)
 
 
-def synthesis_report(result: Result, output: StrPath | None) -> Report:
-    """What ``synth --json`` and ``show --json`` print. ``output`` is None if no file was written."""
-    parts = {part: part_report(bound) for part, bound in result.parts.items()}
+def result_report(result: Result, output: StrPath | None) -> Report:
+    """What ``--json`` prints of a result. ``output`` is None if no file was written."""
+    parts = {part: part_report(outcome) for part, outcome in result.outcomes.items()}
     return report(result.problem, output=None if output is None else os.fspath(output), **parts)
-
-
-def norm_report(problem: Problem, bound: Bound) -> Report:
-    """What ``norm --json`` prints."""
-    return report(problem, norm=part_report(bound))
-
-
-def stability_report(problem: Problem, outcome: Stability) -> Report:
-    """What ``stability --json`` prints."""
-    return report(problem, stability=part_report(outcome))
 
 
 def approximation_note(problem: Problem) -> str:

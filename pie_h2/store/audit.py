@@ -13,7 +13,7 @@ from pie_h2.problem.model import Problem
 from pie_h2.store import container, hdf5, seals, verification
 from pie_h2.store.container import Tree
 from pie_h2.store.files import StrPath
-from pie_h2.theory.outcome import Bound
+from pie_h2.theory.outcome import Bound, Stability
 
 AGREEMENT = 1e-9
 """Relative difference allowed between a derived dataset and the same, computed on another machine."""
@@ -24,7 +24,7 @@ class Audit:
     """What ``verify`` found. ``problem`` and ``parts`` hold as much as could be read."""
 
     problem: Problem | None
-    parts: Mapping[str, Bound]
+    parts: Mapping[str, Bound | Stability]
     faults: Mapping[str, tuple[str, ...]]
     """For each part in the file, one line for each thing that is wrong."""
 
@@ -55,25 +55,17 @@ def audit(path: StrPath) -> Audit:
     shared = [f"{name} does not fit the problem" for name in _different(due, tree)]
     for part, datasets in parts.items():
         try:
-            bound = bounds[part] = hdf5.read_bound(problem, part, datasets)
+            bound = bounds[part] = hdf5.read_part(problem, part, datasets)
         except hdf5.Malformed as error:
             faults[part].append(str(error))
             continue
         with np.errstate(all="ignore"):  # A changed file may hold any numbers.
             stale = _different(hdf5.gain_datasets(problem, bound), datasets)
             faults[part] += [f"the gain does not agree with {', '.join(stale)}"] if stale else []
-            faults[part] += _unproved(problem, part, bound)
+            faults[part] += verification.faults(problem, part, bound)
         if not _agree(list(bound.caveats), datasets.get("caveats", list(bound.caveats)), 0.0):
             faults[part].append(f"its caveats should be: {', '.join(bound.caveats) or 'none'}")
     return Audit(problem, bounds, {part: (*lines, *shared) for part, lines in faults.items()})
-
-
-def _unproved(problem: Problem, part: str, bound: Bound) -> list[str]:
-    if bound.status != "certified" and bound.gamma is not None:
-        return [f"it is marked {bound.status} but has a gamma"]
-    if not all(np.isfinite(array).all() for array in bound.certificate.values()):
-        return ["the certificate has entries that are not finite"]
-    return verification.faults(problem, part, bound)
 
 
 def _different(expected: Tree, stored: Tree) -> list[str]:

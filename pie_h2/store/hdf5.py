@@ -21,8 +21,10 @@ from pie_h2.store.container import Tree
 from pie_h2.store.files import StrPath
 from pie_h2.store.record import Result
 from pie_h2.theory import caveats
-from pie_h2.theory.outcome import Bound, Step
+from pie_h2.theory.outcome import Bound, Stability, Step
 from pie_h2.version import __version__
+
+ANALYSES = ("norm", "stability")
 
 FIELDS: dict[str, type] = {
     "status": str,
@@ -41,6 +43,17 @@ FIELDS: dict[str, type] = {
 }
 """The scalar fields of a Bound, as the file holds them."""
 
+STABILITY_FIELDS = {
+    "status": str,
+    "decay_rate": float,
+    "margin": float,
+    "parameter": str,
+    "degree": int,
+    "solver": str,
+    "seconds": float,
+    "message": str,
+}
+
 _SETTINGS = dict.fromkeys(asdict(Settings()), str) | {"tol": float, "degree": int, "time_limit": float}
 _STEP = {"degree": int, "gamma": float, "lower": float, "seconds": float}
 
@@ -56,12 +69,12 @@ def write(result: Result, path: StrPath) -> None:
     tree |= {
         f"settings/{name}": _encoded(getattr(result.settings, name), _SETTINGS[name]) for name in _SETTINGS
     }
-    for part, bound in result.parts.items():
+    for part, bound in result.outcomes.items():
         datasets = part_datasets(problem, bound)
         tree |= {
             f"{part}/{name}": value for name, value in (datasets | seals.seal(problem.text, datasets)).items()
         }
-    used = sorted({bound.solver for bound in result.parts.values() if bound.solver})
+    used = sorted({bound.solver for bound in result.outcomes.values() if bound.solver})
     versions = {
         "solver": ", ".join(used),
         "solver_version": ", ".join(map(solvers.version, used)),
@@ -76,7 +89,8 @@ def read(path: StrPath) -> Result:
 
 def rebuild(tree: Tree, path: StrPath) -> Result:
     """The result in the datasets of the file ``path``."""
-    parts, bounds = split(tree, path), {}
+    parts = split(tree, path)
+    bounds: dict[str, Any] = {}
     try:
         problem = read_problem(tree)
         settings = Settings(
@@ -86,15 +100,16 @@ def rebuild(tree: Tree, path: StrPath) -> Result:
         raise container.damaged(path, str(error)) from None
     for part, datasets in parts.items():
         try:
-            bounds[part] = read_bound(problem, part, datasets)
+            bounds[part] = read_part(problem, part, datasets)
         except Malformed as error:
             raise container.damaged(path, f"{part}/{error}") from None
-    return Result(problem, settings, bounds)
+    analyses = {name: bounds.pop(name) for name in ANALYSES if name in bounds}
+    return Result(problem, settings, bounds, **analyses)
 
 
 def split(tree: Tree, path: StrPath) -> dict[str, Tree]:
     """The datasets of each part of the file ``path``, which must hold a problem and a design."""
-    parts = {part: datasets for part in PARTS if (datasets := _under(tree, f"{part}/"))}
+    parts = {part: datasets for part in (*PARTS, *ANALYSES) if (datasets := _under(tree, f"{part}/"))}
     if not parts or not isinstance(tree.get("problem"), str):
         raise container.damaged(path, f"it holds no {'problem' if parts else 'design'}")
     return parts
@@ -105,21 +120,25 @@ def problem_datasets(problem: Problem) -> Tree:
     return {"approximation_error": np.float64(problem.approximation_error), **gains.axes(problem)}
 
 
-def part_datasets(problem: Problem, bound: Bound) -> Tree:
+def part_datasets(problem: Problem, outcome: Bound | Stability) -> Tree:
     """The datasets of one part, but for its seals."""
-    tree = {name: _encoded(getattr(bound, name), kind) for name, kind in FIELDS.items()}
-    tree["caveats"] = list(bound.caveats)
-    for name, kind in _STEP.items():
-        column = [_encoded(getattr(step, name), kind) for step in bound.history]
-        tree[f"history/{name}"] = np.array(column, dtype=kind)
-    tree |= {f"certificate/{name}": np.asarray(array) for name, array in bound.certificate.items()}
-    return tree | gain_datasets(problem, bound)
+    kinds = FIELDS if isinstance(outcome, Bound) else STABILITY_FIELDS
+    tree = {name: _encoded(getattr(outcome, name), kind) for name, kind in kinds.items()}
+    tree["caveats"] = list(outcome.caveats)
+    if isinstance(outcome, Bound):
+        for name, kind in _STEP.items():
+            column = [_encoded(getattr(step, name), kind) for step in outcome.history]
+            tree[f"history/{name}"] = np.array(column, dtype=kind)
+    tree |= {f"certificate/{name}": np.asarray(array) for name, array in outcome.certificate.items()}
+    return tree | gain_datasets(problem, outcome)
 
 
-def gain_datasets(problem: Problem, bound: Bound) -> Tree:
+def gain_datasets(problem: Problem, outcome: Bound | Stability) -> Tree:
     """The gains of one part, in every stored form."""
-    K = {} if bound.K is None else gains.feedback_datasets(problem, bound.K)
-    return K if bound.L is None else K | gains.injection_datasets(problem, bound.L)
+    if isinstance(outcome, Stability):
+        return {}
+    K = {} if outcome.K is None else gains.feedback_datasets(problem, outcome.K)
+    return K if outcome.L is None else K | gains.injection_datasets(problem, outcome.L)
 
 
 def read_problem(tree: Tree) -> Problem:
@@ -130,25 +149,24 @@ def read_problem(tree: Tree) -> Problem:
         raise Malformed(f"the stored problem does not parse: {error.cause}") from None
 
 
-def read_bound(problem: Problem, part: str, tree: Tree) -> Bound:
+def read_part(problem: Problem, part: str, tree: Tree) -> Bound | Stability:
     """One part, from its datasets. Its caveats are derived anew."""
     tree = {"achieved_digits": np.array(math.nan)} | tree  # Format 1 has none.
-    fields = {name: _scalar(tree, name, kind) for name, kind in FIELDS.items()}
+    kinds = STABILITY_FIELDS if part == "stability" else FIELDS
+    fields = {name: _scalar(tree, name, kind) for name, kind in kinds.items()}
     if fields["status"] not in ("certified", "estimated", "failed"):
         raise Malformed(f"status cannot be {fields['status']!r}")
-    for letter, other, decode in (
-        ("K", "estimator", gains.read_feedback),
-        ("L", "controller", gains.read_injection),
-    ):
-        if part != other and (fields["status"] != "failed" or f"{letter}_ode" in tree):
+    for letter in verification.GAINS[part]:
+        if fields["status"] != "failed" or f"{letter}_ode" in tree:
+            decode = gains.read_feedback if letter == "K" else gains.read_injection
             fields[letter] = decode(problem, partial(_finite, tree))
     proof = {name: value for name, value in tree.items() if not name.startswith(seals.FOLDER)}
     certificate = {name: _numeric(proof, f"certificate/{name}") for name in _under(proof, "certificate/")}
     fields |= {"message": fields["message"] or "", "seconds": fields["seconds"] or 0.0}
-    bound = Bound(**fields, history=_history(tree), certificate=certificate)
-    return replace(
-        bound, caveats=caveats.joined(verification.caveats_of(problem, part, bound), _of_design(tree))
-    )
+    fields["certificate"] = certificate
+    outcome = Stability(**fields) if part == "stability" else Bound(**fields, history=_history(tree))
+    found = verification.caveats_of(problem, part, outcome)
+    return replace(outcome, caveats=caveats.joined(found, _of_design(tree)))
 
 
 def _of_design(tree: Tree) -> list[str]:

@@ -1,22 +1,29 @@
-"""The check of a stored result against its stored problem, with no SDP solver."""
+"""The check of a stored result against its stored problem, with no solver."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
-from pie_h2.errors import NoCertificate
+from pie_h2.errors import NoCertificate, PieH2Error
 from pie_h2.lpi.proof import stored_face
 from pie_h2.plant.lags import Undelayed
+from pie_h2.plant.loops import channel
+from pie_h2.plant.normal import normal
+from pie_h2.plant.posedness import require_well_posed
 from pie_h2.problem.model import Problem
+from pie_h2.problem.reader import parse
 from pie_h2.theory import caveats
-from pie_h2.theory.claim import stored_claim, under
+from pie_h2.theory.claim import Claim, stored_claim, under
 from pie_h2.theory.loop import Loop
 from pie_h2.theory.lower import stored_square
-from pie_h2.theory.outcome import Bound
-from pie_h2.theory.theorems import UPPER
+from pie_h2.theory.outcome import Bound, Stability
+from pie_h2.theory.theorems import UPPER, decay
 
 MODEL_ERROR = 1e-5
 """What rounding may do to ``achieved`` on a stiff model, however well it has settled."""
@@ -24,47 +31,60 @@ MODEL_ERROR = 1e-5
 SAME_BOUND = 1e-7
 """A stored bound that is looser than its certificate by more than this share has been changed."""
 
-GAINS = {"controller": "K", "estimator": "L", "output_feedback": "KL", "norm": ""}
-
+GAINS = {"controller": "K", "estimator": "L", "output_feedback": "KL", "norm": "", "stability": ""}
 
 MISFIT = (ArithmeticError, LookupError, TypeError, ValueError)
 """What arrays of the wrong names, shapes or values raise."""
 
+Checks = dict[str, Callable[[], None]]
+"""For each figure that is claimed, what raises unless the certificate proves it."""
 
-def caveats_of(problem: Problem, part: str, bound: Bound) -> caveats.Caveats:
+
+def caveats_of(problem: Problem, part: str, outcome: Bound | Stability) -> caveats.Caveats:
     """The caveats that follow from the problem and from the stored faces, which ``faults`` checks."""
-    if bound.status == "failed":
+    if outcome.status == "failed":
         return ()
-    arrays, found = under(bound.certificate, "upper"), caveats.of_problem(problem)
-    states = len(_undelayed(problem, part).plant.segments) * max(len(GAINS[part]), 1)
-    with suppress(*MISFIT):
-        return caveats.joined(found, caveats.of_faces([stored_face(arrays, k, states) for k in (0, 1)]))
-    return found
+    found = [caveats.of_problem(problem)]
+    for path in ("upper", "decay", "margin"):
+        with suppress(PieH2Error, *MISFIT):
+            plant, rate = (problem, 0.0) if isinstance(outcome, Bound) else _subject(problem, outcome, path)
+            states = len(_undelayed(plant, part).plant.segments) * max(len(GAINS[part]), 1)
+            faces = [stored_face(under(outcome.certificate, path), index, states) for index in (0, 1)]
+            found.append(
+                caveats.of_margin(plant, faces) if path == "margin" else caveats.of_faces(faces, rate)
+            )
+    return caveats.joined(*found)
 
 
-def faults(plant: Problem, part: str, bound: Bound) -> list[str]:
-    """One line for each bound of the result that its certificate does not prove."""
-    if bound.status == "certified" and bound.gamma is None:
-        return ["it is marked certified but has no gamma"]
-    found = [] if _in_order(bound) else ["lower, achieved and gamma are out of order"]
-    claimed = {name: value for name in ("gamma", "lower") if (value := getattr(bound, name)) is not None}
-    if claimed and "".join(name for name in "KL" if getattr(bound, name)) != GAINS[part]:
-        return ["a gain is missing"]
-    for name, value in claimed.items():
+def faults(problem: Problem, part: str, outcome: Bound | Stability) -> list[str]:
+    """One line for each claim of the result that its certificate does not prove."""
+    if not all(np.isfinite(array).all() for array in outcome.certificate.values()):
+        return ["the certificate has entries that are not finite"]
+    if isinstance(outcome, Bound):
+        found, checks = _bound_faults(part, outcome), _bound_checks(problem, part, outcome)
+    else:
+        found, checks = _stability_faults(outcome), _stability_checks(problem, outcome)
+    for name, check in checks.items():
         try:
             with np.errstate(all="ignore"):
-                undelayed = _undelayed(plant, part)
-                K, L = undelayed.narrowed(bound.K, False), undelayed.narrowed(bound.L, True)
-                proved = _proved(Loop(undelayed.plant, K, L), bound, name)
-        except NoCertificate as error:
+                check()
+        except PieH2Error as error:
             found.append(f"the certificate of {name} fails: {error}")
         except MISFIT:
             found.append(f"the certificate of {name} does not fit this problem and gain")
-        else:
-            on_safe_side = value >= proved if name == "gamma" else value <= proved
-            if not (on_safe_side and math.isclose(value, proved, rel_tol=SAME_BOUND)):
-                found.append(f"{name} is {value:.10g}, but the certificate gives {proved:.10g}")
     return found
+
+
+def _bound_faults(part: str, bound: Bound) -> list[str]:
+    gains = "".join(name for name in "KL" if getattr(bound, name))
+    wrong = {
+        "it is marked certified but has no gamma": bound.status == "certified" and bound.gamma is None,
+        f"it is marked {bound.status} but has a gamma": bound.status != "certified"
+        and bound.gamma is not None,
+        "lower, achieved and gamma are out of order": not _in_order(bound),
+        "a gain is missing": gains != GAINS[part] and (bound.gamma, bound.lower) != (None, None),
+    }
+    return [line for line, found in wrong.items() if found]
 
 
 def _in_order(bound: Bound) -> bool:
@@ -74,16 +94,87 @@ def _in_order(bound: Bound) -> bool:
     return lower <= gamma and (bound.achieved is None or lower / slack <= bound.achieved <= gamma * slack)
 
 
+def _bound_checks(problem: Problem, part: str, bound: Bound) -> Checks:
+    @cache
+    def loop() -> Loop:
+        undelayed = _undelayed(problem, part)
+        return Loop(undelayed.plant, undelayed.narrowed(bound.K, False), undelayed.narrowed(bound.L, True))
+
+    checks, gamma, lower = Checks(), bound.gamma, bound.lower
+    if gamma is not None:
+        checks["gamma"] = lambda: _check_gamma(loop(), bound, gamma)
+    if lower is not None:
+        checks["lower"] = lambda: _check_lower(loop(), bound, lower)
+    return checks
+
+
 def _undelayed(problem: Problem, part: str) -> Undelayed[Problem]:
     return Undelayed(problem, [name == "L" for name in GAINS[part]])
 
 
-def _proved(loop: Loop, bound: Bound, name: str) -> float:
-    if name == "gamma":
-        claim = stored_claim(lambda _: UPPER[bound.norm], loop.system, bound.certificate, "upper")
-        if untold := set(caveats.of_faces(claim.proof.faces)) - set(bound.caveats):
-            raise NoCertificate(f"it needs the caveat {min(untold)}")
-        return loop.gamma(claim.cost(bound.norm), bound.norm, outward=0)
+def _check_gamma(loop: Loop, bound: Bound, gamma: float) -> None:
+    require_well_posed(plant := loop.plant)
+    gains = [gain for gain in (loop.K, loop.L) if gain]
+    if any(gain.points.any() for gain in gains):  # Such a gain can rewrite a boundary condition.
+        require_well_posed(replace(plant, gpde=loop.system, segments=plant.segments * len(gains)))
+    claim = stored_claim(lambda _: UPPER[bound.norm], loop.system, bound.certificate, "upper")
+    _require_told(claim, 0.0, bound)
+    proved = loop.gamma(claim.cost(bound.norm), bound.norm, outward=0)
+    _require_same(gamma, proved, gamma >= proved)
+
+
+def _check_lower(loop: Loop, bound: Bound, lower: float) -> None:
     if bound.norm != "h2":
         raise NoCertificate("only an H2 norm has a lower bound")
-    return loop.lower(stored_square(loop, bound.certificate), outward=0)
+    require_well_posed(loop.plant)
+    proved = loop.lower(stored_square(loop, bound.certificate), outward=0)
+    _require_same(lower, proved, lower <= proved)
+
+
+def _require_same(stated: float, proved: float, on_safe_side: bool) -> None:
+    if not (on_safe_side and math.isclose(stated, proved, rel_tol=SAME_BOUND)):
+        raise NoCertificate(f"it gives {proved:.10g}, not {stated:.10g}")
+
+
+def _stability_faults(outcome: Stability) -> list[str]:
+    if outcome.status != "certified" and (outcome.decay_rate, outcome.margin) != (None, None):
+        return [f"it is marked {outcome.status} but has a decay rate or a margin"]
+    return []
+
+
+def _stability_checks(problem: Problem, outcome: Stability) -> Checks:
+    """Beside a margin, the problem as given need not be stable."""
+    paths = {}
+    if outcome.margin is not None:
+        paths["the margin"] = "margin"
+    if outcome.decay_rate is not None or (outcome.status == "certified" and outcome.margin is None):
+        paths["stability"] = "decay"
+    return {name: partial(_check_decay, problem, outcome, path) for name, path in paths.items()}
+
+
+def _check_decay(problem: Problem, outcome: Stability, path: str) -> None:
+    plant, rate = _subject(problem, outcome, path)
+    if not 0 <= rate < math.inf:
+        raise NoCertificate(f"{rate:g} is no rate of decay")
+    require_well_posed(plant)
+    claim = stored_claim(
+        lambda units: partial(decay, rate=rate / units.rate),
+        normal(channel(plant.gpde)),
+        outcome.certificate,
+        path,
+    )
+    _require_told(claim, rate, outcome)
+
+
+def _subject(problem: Problem, outcome: Stability, path: str) -> tuple[Problem, float]:
+    """The problem that a claim of stability is about, and the rate that it states."""
+    if path != "margin":
+        return problem, outcome.decay_rate or 0.0
+    if outcome.parameter is None or outcome.margin is None:
+        raise NoCertificate("it names no parameter")
+    return parse(problem.text, problem.name, problem.file, {outcome.parameter: outcome.margin}), 0.0
+
+
+def _require_told(claim: Claim, rate: float, outcome: Bound | Stability) -> None:
+    if untold := set(caveats.of_faces(claim.proof.faces, rate)) - set(outcome.caveats):
+        raise NoCertificate(f"it needs the caveat {min(untold)}")

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pie_h2.errors import NoCertificate
 from pie_h2.lpi.program import Basis, Program
 from pie_h2.lpi.proof import Proof, recheck
 from pie_h2.operators.legendre import Array

@@ -11,10 +11,15 @@ from numpy.linalg import LinAlgError
 
 from pie_h2.errors import NoCertificate
 from pie_h2.plant.gain import Gain
+from pie_h2.problem.model import Problem
+from pie_h2.settings import Settings
 from pie_h2.theory.caveats import Caveats
 from pie_h2.theory.claim import Certificate
 
 Status = Literal["certified", "estimated", "failed"]
+
+Origin = tuple[Problem, Settings]
+"""What an analysis was asked, so that it can be stored. A design has these in its ``Result``."""
 
 Progress = Callable[[str], None]
 """Receives one line for each step of a search."""
@@ -52,6 +57,7 @@ class Bound:
     caveats: Caveats = ()
     achieved_digits: int | None = None
     """How many digits of ``achieved`` have settled. To that many, it lies in the bracket."""
+    origin: Origin | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True)
@@ -69,6 +75,7 @@ class Stability:
     caveats: Caveats = ()
     certificate: Certificate = field(default_factory=dict, repr=False, compare=False)
     """Under ``decay`` that of the problem as given, and under ``margin`` that of the margin."""
+    origin: Origin | None = field(default=None, repr=False, compare=False)
 
 
 @contextmanager

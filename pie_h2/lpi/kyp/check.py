@@ -8,6 +8,7 @@ import numpy as np
 import scipy.linalg
 
 from pie_h2.errors import NoCertificate
+from pie_h2.lpi.check import EXTREME
 from pie_h2.lpi.cone import Face
 from pie_h2.lpi.expression import ONE
 from pie_h2.lpi.kyp import bessel
@@ -29,7 +30,7 @@ def proved_cost(
     shares: Sequence[Array],
 ) -> float:
     """The cost at these variables, rounded up, if they meet every inequality."""
-    if variables.shape != (program.count,) or not np.isfinite(variables).all() or variables[ONE] != 1:
+    if variables.shape != (program.count,) or not np.all(np.abs(variables) < EXTREME) or variables[ONE] != 1:
         raise NoCertificate("the variables do not fit the inequality")
     if not all(np.all(block @ variables > 0) for block in program.signs):
         raise NoCertificate("a variable that must be positive is not")
@@ -41,7 +42,7 @@ def proved_cost(
     for split, face, own in zip(splits, faces, shares, strict=True):
         if face.bases != list(split.tops):
             raise NoCertificate("the face is none that this route makes")
-        if own.shape != (len(split.small),) or not np.all((own >= 0) & np.isfinite(own)):
+        if own.shape != (len(split.small),) or not np.all((own >= 0) & (own < EXTREME)):
             raise NoCertificate("a tail inequality is taken a negative number of times")
         parts = split.parts(variables[None], own[None])
         _require_no_excess(split, parts)
