@@ -17,7 +17,7 @@ CHOICES: dict[str, tuple[str, ...]] = {
     "form": ("observability", "controllability"),
     "gain_source": ("auto", "inverse", "dissipation", "spectral"),
     "norm": ("h2", "hinf"),
-    "solver": ("auto", "cvxopt", "mosek", "qics"),
+    "solver": ("auto", "cvxopt", "mosek", "qics", "riccati"),
 }
 
 

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from pie_h2 import clock
 from pie_h2.design import diagnosis, wording
-from pie_h2.design.degrees import Ladder, require_fits
-from pie_h2.design.prover import Prover
+from pie_h2.design.ladder import ladders
 from pie_h2.design.search import Search
 from pie_h2.design.trial import TrialLoop
 from pie_h2.errors import InputError, NoCertificate
@@ -12,7 +12,7 @@ from pie_h2.plant.posedness import require_well_posed
 from pie_h2.problem.model import Problem
 from pie_h2.settings import Settings
 from pie_h2.theory.loop import Loop
-from pie_h2.theory.outcome import Bound, Progress, labelled
+from pie_h2.theory.outcome import Bound, Progress, labelled, numerical_trouble
 
 
 def require_channel(problem: Problem) -> None:
@@ -30,15 +30,16 @@ def require_channel(problem: Problem) -> None:
 def norm(problem: Problem, settings: Settings, progress: Progress | None = None) -> Bound:
     """A certified bracket on the norm with u = 0."""
     require_channel(problem)
-    require_fits(problem.gpde.layout, settings)
-    prover, trial = Prover(settings), TrialLoop(Loop(problem), settings.norm)
-    try:
-        require_well_posed(problem)
-        diagnosis.require_stable(problem.gpde)
-        if settings.norm == "h2":
-            diagnosis.require_no_feedthrough(problem)
-        optimum, report = trial.achieved.value, labelled(progress, "norm")
-        search = Search(settings, prover, lambda degree: iter([trial]), optimum, report)
-        return wording.qualified(problem, search.run(Ladder(problem.gpde.layout, settings, prover.deadline)))
-    except NoCertificate as fault:
-        return Bound("failed", seconds=prover.seconds, message=str(fault), norm=settings.norm)
+    routes, trial = ladders(problem.gpde, settings), TrialLoop(Loop(problem), settings.norm)
+    with clock.limit(settings.time_limit):
+        try:
+            with numerical_trouble():
+                require_well_posed(problem)
+                diagnosis.require_stable(problem.gpde)
+                if settings.norm == "h2":
+                    diagnosis.require_no_feedthrough(problem)
+                optimum, report = trial.achieved.value, labelled(progress, "norm")
+                found = Search(settings, lambda *_: iter([trial]), optimum, report).run(routes)
+        except (NoCertificate, clock.OutOfTime) as fault:
+            found = Bound("failed", seconds=clock.elapsed(), message=str(fault), norm=settings.norm)
+    return wording.qualified(problem, found)

@@ -1,16 +1,18 @@
-"""The search for a proof of one theorem at one degree."""
+"""The search for a proof of one theorem at one degree, by the SDP route."""
 
 from __future__ import annotations
 
-import time
 from dataclasses import replace
 from typing import NamedTuple
 
-from pie_h2.design import degrees
+from pie_h2 import clock
+from pie_h2.design.degrees import kernel_degree
 from pie_h2.errors import NoCertificate
-from pie_h2.lpi import faces
+from pie_h2.lpi import faces, sdp, solvers
 from pie_h2.lpi.cone import Face, NoInterior
-from pie_h2.lpi.proof import prove
+from pie_h2.lpi.kyp.search import Unresolved
+from pie_h2.lpi.program import Basis, Coupling
+from pie_h2.lpi.proof import Proof, prove
 from pie_h2.plant.coupling import exchanges, local_groups
 from pie_h2.plant.gpde import GPDE
 from pie_h2.plant.scaling import Scaling
@@ -26,29 +28,53 @@ STEEP = 6
 
 
 class Ansatz(NamedTuple):
-    """A shape of P. Shapes sort from cheap to rich."""
+    """A shape of P."""
 
-    extra: int
+    multiplier: int
+    """The degree of the multipliers, beyond what the route gives them."""
     depths: tuple[int, ...]
+    coupling: Coupling = Coupling.LOCAL
+    tilt: float | None = None
+    """If set, the multipliers are not searched for but are the plain energy, with this slope on streams."""
     faces: tuple[Face, ...] | None = None
     """Where facial reduction starts."""
 
 
+class Request(NamedTuple):
+    theorem: Theorem
+    system: GPDE
+    degree: int
+    weak: bool | None
+    goal: float | None
+
+    def require_norm(self, faces: tuple[Face, ...]) -> None:
+        if self.weak is not None and self.weak != is_weak(faces[0]):
+            raise NoInterior
+
+
 class Prover:
-    """Proves theorems for one search, and remembers from degree to degree what form of P worked."""
+    """Proves theorems for one search, and remembers from degree to degree what shape of P worked."""
+
+    LADDER: tuple[int, ...] = (1, 2, 3, 5, 8, 11, 15, 20)
+
+    CHEAP = 31
+    """With a kernel of this order a proof takes about a second."""
+
+    GROWTH = 5.0
+    """Time grows at most with this power of the order, as measured."""
 
     def __init__(self, settings: Settings) -> None:
-        from pie_h2.lpi.solvers import choose
-
-        self.option, self.solver = settings.solver, choose(settings.solver)
-        self.start = time.monotonic()
-        self.deadline = self.start + settings.time_limit
-        self.waste = WASTE * settings.tol
+        self.option = "auto" if settings.solver == "riccati" else settings.solver
+        self.solver, self.tol = solvers.choose(self.option), settings.tol
         self._worked: dict[tuple[str, bool], Ansatz] = {}
 
-    @property
-    def seconds(self) -> float:
-        return time.monotonic() - self.start
+    def memory(self, order: int) -> int:
+        """A low estimate from the order alone. ``Program.compile`` makes a closer one before it builds."""
+        return sdp.memory(order * (order + 1) // 2, [order] * 2)
+
+    def aim(self, order: int) -> float:
+        """The gap that is worth reaching for at this order."""
+        return self.tol
 
     def prove(
         self,
@@ -59,35 +85,53 @@ class Prover:
         transposed: bool,
         degree: int,
         weak: bool | None = None,
+        goal: float | None = None,
     ) -> Claim:
         """The claim at this degree. Calls with one ``role`` are about plants of the same structure.
 
         For a theorem that begins with P > 0, ``weak`` says whether P is to be weaker than L2, or is not.
+        ``goal`` is the cost that the spectral model expects, in these units.
         """
-        system = scaled_system(plant, units, transposed)
-        forms = every = _forms(system)
+        request = Request(theorem, scaled_system(plant, units, transposed), degree, weak, goal)
+        shapes, fault = self._shapes(request), NoCertificate()
         if known := self._worked.get((role, transposed)):
-            forms = [known, *(form for form in every if form[:2] > known[:2])]
-        waiting = [form for form in forms if any(form.depths) or not weak]
-        fault: NoCertificate = NoInterior()
-        while waiting and time.monotonic() <= self.deadline:
-            form = waiting.pop(0)
-            program = theorem(system, degrees.basis(degree, form.depths, form.extra))
+            plain = known._replace(faces=None)
+            shapes = [known, *shapes[shapes.index(plain) + 1 if plain in shapes else 0 :]]
+        for shape in (shape for shape in shapes if any(shape.depths) or not weak):
+            clock.check(0)
             try:
-                sdp, found = faces.reduce(program, form.faces, self.deadline)
-                if (coarser := tuple(map(_without_double_zeros, found))) != found:
-                    if not any(form.depths):
-                        raise NoInterior  # Such a weight needs the level below it.
-                    waiting += [form._replace(faces=coarser)] if form.depths == every[-1].depths else []
-                if weak is not None and weak != is_weak(found[0]):
-                    continue
-                proof = prove(program, sdp, found, self.option, self.waste, self.deadline)
+                proof = self._attempt(request, shape)
             except NoCertificate as error:
-                fault = error
+                fault = fault if fault.args and isinstance(error, NoInterior) else error
+                if isinstance(error, Unresolved) and (known or shape.tilt):
+                    break  # A higher degree will help more than a richer shape.
                 continue
-            self._worked[role, transposed] = form._replace(faces=found)
+            self._worked[role, transposed] = shape._replace(faces=proof.faces)
             return Claim(proof, units, transposed)
-        raise fault if time.monotonic() <= self.deadline else NoCertificate("the time limit ran out")
+        clock.check(0)
+        raise fault if str(fault) else NoInterior()
+
+    def _shapes(self, request: Request) -> list[Ansatz]:
+        """From cheap to rich."""
+        extras = sorted({0, STEEP * (1 in request.system.layout.orders)})
+        return [Ansatz(extra, depths) for extra in extras for depths in all_depths(request.system)]
+
+    def _attempt(self, request: Request, shape: Ansatz) -> Proof:
+        multiplier = 2 + 2 * (request.degree // 5) + shape.multiplier
+        program = request.theorem(
+            request.system, Basis(kernel_degree(request.degree), multiplier, shape.depths)
+        )
+        problem, found = faces.reduce(program, shape.faces)
+        coarser = tuple(map(_without_double_zeros, found))
+        if coarser != found and not any(shape.depths):
+            raise NoInterior  # Such a weight needs the level below it.
+        try:
+            request.require_norm(found)
+            return prove(program, problem, found, self.option, WASTE * self.tol, clock.deadline())
+        except NoCertificate:
+            if coarser == found or shape.depths != all_depths(request.system)[-1]:
+                raise
+        return self._attempt(request, shape._replace(faces=coarser))
 
 
 def _without_double_zeros(face: Face) -> Face:
@@ -99,7 +143,7 @@ def _without_double_zeros(face: Face) -> Face:
     )
 
 
-def _forms(plant: GPDE) -> list[Ansatz]:
+def all_depths(plant: GPDE) -> list[tuple[int, ...]]:
     """With no integrals of the states, and then with enough to undo half and all of each group's order.
 
     Waves that are barely damped need half as many again.
@@ -110,4 +154,4 @@ def _forms(plant: GPDE) -> list[Ansatz]:
     }
     halves = (0, 1, 2, 3) if exchanges(plant) and max(orders) <= 2 else (0, 1, 2)
     depths = {tuple((count * deepest[state] + 1) // 2 for state in plant.layout.states) for count in halves}
-    return sorted(Ansatz(extra, depth) for extra in {0, STEEP * (1 in orders)} for depth in depths)
+    return sorted(depths)

@@ -7,8 +7,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import islice
 
+from pie_h2 import clock
 from pie_h2.design import wording
-from pie_h2.design.degrees import Ladder
+from pie_h2.design.ladder import Ladder
 from pie_h2.design.prover import Prover
 from pie_h2.design.trial import TrialLoop, UpperBound
 from pie_h2.design.units import lower_units
@@ -36,9 +37,8 @@ class Search:
     """The state of one search."""
 
     settings: Settings
-    prover: Prover
-    proposals: Callable[[int], Iterator[TrialLoop]]
-    """The trials at a degree, best first. The next is drawn only if one cannot be certified."""
+    proposals: Callable[[Prover | None, int], Iterator[TrialLoop]]
+    """The trials at a degree, best first, each drawn when the last has failed. With no prover: no LPI."""
     optimum: float | None
     """The least norm on the spectral model. It steers the effort and proves nothing."""
     progress: Progress
@@ -49,28 +49,64 @@ class Search:
     faults: dict[str, NoCertificate] = field(default_factory=dict)
     history: list[Step] = field(default_factory=list)
 
-    def run(self, ladder: Ladder) -> Bound:
-        idle, gap = 0, math.inf
+    prover: Prover = field(init=False)
+    aim: float = field(init=False)
+    """The gap that the present step reaches for."""
+    stuck: bool = False
+    """Whether finer gains have failed, so that only the certificate of the best one is still refined."""
+
+    def run(self, ladders: list[Ladder]) -> Bound:
+        """A later route is taken only for what is still missing: cheaply, unless there is no gamma at all."""
+        self.prover, end = ladders[0].prover, ""
+        try:
+            for ladder in ladders:
+                if self.best and ladder.prover.GROWTH > self.prover.GROWTH:
+                    ladder.degrees = [degree for degree in ladder.degrees if ladder.is_cheap(degree)][:1]
+                kept, reason = dict(self.faults), self._climb(ladder)
+                end, self.faults = (
+                    end or reason,
+                    self.faults | {k: f for k, f in kept.items() if k in self.faults},
+                )
+                if self._gap(self.lower if self.settings.norm == "h2" else self.optimum) <= self.settings.tol:
+                    break
+        except clock.OutOfTime as late:
+            end, self.faults["upper"] = str(late), NoCertificate(str(late))
+            self.faults.setdefault("lower", self.faults["upper"])
+        with clock.lifted():
+            return self._bound(end)
+
+    def _climb(self, ladder: Ladder) -> str:
+        """Go up one route, and say why that ended."""
+        self.prover, self.stuck, idle = ladder.prover, False, 0
+        gap = self._gap(self._reference())
         for degree in ladder:
-            if not (self.best and self._near(self.best.gamma, 0.5)):
-                if ladder.has_cheap_step_after(degree) and self._too_coarse(degree):
+            self.aim = ladder.aim(degree)
+            if self.history and self._gap(self.lower) <= self.aim:
+                break
+            coarse = False
+            if not (self.best and self._near(self.best.gamma, self.aim / 2)):
+                coarse = not self.stuck and ladder.has_cheap_step_after(degree) and self._too_coarse(degree)
+                if coarse and (self.best or idle):  # A first certificate is worth having, however loose.
                     continue
                 self._attempt("upper", self._raise_upper, degree)
-            if self.settings.norm == "h2" and not (self.lower and self._gap(self.lower) <= self.settings.tol):
+            if self.settings.norm == "h2" and not coarse and not self._lower_is_tight(self.aim / 2):
                 self._attempt("lower", self._raise_lower, degree)
             self.history.append(
-                Step(degree, self.best.gamma if self.best else None, self.lower, self.prover.seconds)
+                Step(degree, self.best.gamma if self.best else None, self.lower, clock.elapsed())
             )
             self.progress(wording.step(self.history[-1], str(self.faults.get("upper"))))
             previous, gap = gap, self._gap(self._reference())
-            idle = 0 if gap < PROGRESS * previous else idle + 1 + self._exhausted()
-            if gap <= self.settings.tol or idle >= PATIENCE + (self.best is None and not self._hopeless()):
-                return self._bound("higher degrees brought no progress")
-        return self._bound(ladder.end)
+            idle = (
+                0 if gap < PROGRESS * previous else idle + 1 + self._exhausted() + (gap <= self.settings.tol)
+            )
+            if gap <= self.aim or idle >= PATIENCE + self._hope(ladder, degree):
+                return "higher degrees brought no progress"
+        return ladder.end
 
     def _attempt(self, name: str, step: Callable[[int], None], degree: int) -> None:
         self.faults.pop(name, None)
         try:
+            clock.check(0)
             with numerical_trouble():
                 step(degree)
         except NoCertificate as fault:
@@ -80,8 +116,8 @@ class Search:
         """Whether the model shows, with no SDP, that no gain of this degree is near enough to the optimum."""
         if self.optimum is None or self.settings.gain_source not in ("auto", "spectral"):
             return False
-        spectral = (self._judge(trial) for trial in islice(self.proposals(degree), 1))
-        return all(math.inf > value and not self._near(value, 1.0) for value in spectral)
+        spectral = (self._judge(trial) for trial in islice(self.proposals(None, degree), 1))
+        return all(math.inf > value and not self._near(value, self.settings.tol) for value in spectral)
 
     def _judge(self, trial: TrialLoop) -> float:
         """The trial's norm on the model. The best one is kept, in case none can be certified.
@@ -97,19 +133,23 @@ class Search:
 
     def _raise_upper(self, degree: int) -> None:
         faults = []
-        for trial in self.proposals(degree):
+        for trial in () if self.stuck else self.proposals(self.prover, degree):
             self._judge(trial)
             try:
-                found = trial.certify(self.prover, degree, self._forms(trial), self._norms())
+                return self._certify(trial, degree)
             except NoCertificate as fault:
                 faults.append(fault)
                 if self.best and not isinstance(fault, NoInterior):
-                    raise  # The solver is at its limit, and the other trials are no easier.
-                continue
-            if self.best is None or found.gamma < self.best.gamma:
-                self.best = found
-            return
-        raise faults[0]
+                    break  # The solver is at its limit, and the other trials are no easier.
+        if not self.best or (faults and self.best.trial.source is None):
+            raise faults[0]
+        self.stuck = self._near(self.best.trial.achieved.value, self.settings.tol)
+        return self._certify(self.best.trial, degree)
+
+    def _certify(self, trial: TrialLoop, degree: int) -> None:
+        found = trial.certify(self.prover, degree, self._forms(trial), self._norms())
+        if self.best is None or found.gamma < self.best.gamma:
+            self.best = found
 
     def _forms(self, trial: TrialLoop) -> list[bool]:
         if self.settings.form and trial.source is None:
@@ -124,16 +164,19 @@ class Search:
         trial = self.best.trial if self.best else self.uncertified
         if trial is None or trial.achieved.change > UNSETTLED:
             return
-        if not self.best and (trial.source is None or self._lower_is_tight()):
+        if not self.best and (trial.source is None or self._lower_is_tight(self.settings.tol)):
             return
         loop = trial.loop
         if loop.K and loop.L:
-            loop = next(self.proposals(degree)).loop  # The finer K is, the tighter this bound.
+            loop = next(self.proposals(self.prover, degree)).loop  # The finer K is, the tighter this bound.
 
         def prove(stage: Stage) -> Claim:
             transposed = self._forms(trial)[0] if stage.transposed is None else stage.transposed
             units = lower_units(loop, stage, transposed)
-            return self.prover.prove("lower", stage.theorem(units), stage.plant, units, transposed, degree)
+            last = not (loop.K and loop.L and transposed)
+            goal = -((self.optimum / units.norm_unit("h2")) ** 2) if last and self.optimum else None
+            theorem = stage.theorem(units)
+            return self.prover.prove(stage.path, theorem, stage.plant, units, transposed, degree, None, goal)
 
         square, certificate = lower_square(loop, prove)
         lower = loop.lower(square)
@@ -149,16 +192,18 @@ class Search:
         tight = self.best.gamma <= self.best.trial.achieved.value * (1 + self.settings.tol)
         return tight or "upper" in self.faults
 
-    def _hopeless(self) -> bool:
-        """Whether the structure, not the degree, stands in the way of certifying a gain that is good."""
-        good = self.uncertified is not None and self._near(self.uncertified.achieved.value, 1.0)
-        return good and isinstance(self.faults.get("upper"), NoInterior)
+    def _hope(self, ladder: Ladder, degree: int) -> int:
+        """The further steps for a search with no gamma, unless structure and not degree is in its way."""
+        good = self.uncertified is not None and self._near(self.uncertified.achieved.value, self.settings.tol)
+        if self.best or (good and isinstance(self.faults.get("upper"), NoInterior)):
+            return 0
+        return len(ladder.degrees) if ladder.has_cheap_step_after(degree) else 1
 
-    def _lower_is_tight(self) -> bool:
-        return bool(self.lower and self.optimum and self.optimum <= self.lower * (1 + self.settings.tol))
+    def _lower_is_tight(self, gap: float) -> bool:
+        return bool(self.lower and self.optimum and self.optimum <= self.lower * (1 + gap))
 
-    def _near(self, value: float, share: float) -> bool:
-        return self.optimum is not None and value <= self.optimum * (1 + share * self.settings.tol)
+    def _near(self, value: float, gap: float) -> bool:
+        return self.optimum is not None and value <= self.optimum * (1 + gap)
 
     def _reference(self) -> float | None:
         """The lower bound or, where none is to be had, the model's optimum."""
@@ -174,9 +219,7 @@ class Search:
         return self.best.gamma / (lower or floor) - 1
 
     def _bound(self, end: str) -> Bound:
-        bound = Bound(
-            "failed", solver=self.prover.solver, seconds=self.prover.seconds, norm=self.settings.norm
-        )
+        bound = Bound("failed", solver=self.prover.solver, seconds=clock.elapsed(), norm=self.settings.norm)
         trial, fault = (
             self.best.trial if self.best else self.uncertified,
             str(self.faults.get("upper", end)),

@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from pie_h2 import clock
 from pie_h2.design import diagnosis
-from pie_h2.design.degrees import Ladder, require_fits
+from pie_h2.design.frontier import furthest
+from pie_h2.design.ladder import Ladder, ladders
 from pie_h2.design.margin import first_loss, size
-from pie_h2.design.prover import Prover
-from pie_h2.design.search import PATIENCE
 from pie_h2.design.wording import qualified
 from pie_h2.errors import InputError, NoCertificate, PieH2Error
-from pie_h2.lpi.cone import NoInterior
 from pie_h2.plant.gpde import GPDE
 from pie_h2.plant.loops import channel
 from pie_h2.plant.normal import normal
@@ -26,15 +25,19 @@ from pie_h2.problem.model import Problem
 from pie_h2.problem.reader import parse
 from pie_h2.settings import Settings
 from pie_h2.theory import caveats
-from pie_h2.theory.claim import Claim
-from pie_h2.theory.outcome import Progress, Stability, labelled
-from pie_h2.theory.theorems import decay
+from pie_h2.theory.outcome import Progress, Stability, labelled, numerical_trouble
 
 FIRST_RETREAT = 0.3
 """The first value tried stays this share of the tolerance short of the spectral model's."""
 
 RETREAT = 3.0
 """Each further value stays this much further away."""
+
+COARSE = (0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 0.7)
+"""The shares that follow, once those steps would be wider."""
+
+MARGIN_TIME = 0.7
+"""The share of the time that a margin may take. The decay rate gets the rest."""
 
 FINITE_TIME = 3.0
 """The rate to aim at, in the plant's own unit, if it has no eigenvalues because it settles in finite time."""
@@ -47,14 +50,15 @@ def stability(
     margin: tuple[str, float, float] | None = None,
 ) -> Stability:
     """The decay rate of the problem as given, and the margin of a parameter (name, stable, unstable)."""
-    require_fits(problem.gpde.layout, settings)
     report = labelled(progress, "stability")
-    if margin is None:
-        return qualified(problem, _run(partial(_decay_rate, problem, settings, report), settings))
-    found = _run(partial(_margin, problem, settings, report, *margin), settings)
-    if found.status != "certified":
-        return replace(found, parameter=margin[0])
-    given = _run(partial(_decay_rate, problem, settings, report), settings)
+    with clock.limit(settings.time_limit):
+        rate = partial(_decay_rate, problem, settings, report)
+        if margin is None:
+            return qualified(problem, _run(rate, problem, settings, 1.0))
+        found = _run(partial(_margin, problem, settings, report, *margin), problem, settings, MARGIN_TIME)
+        if found.status != "certified":
+            return replace(found, parameter=margin[0])
+        given = _run(rate, problem, settings, 1.0)
     message = found.message + (f"; as the file stands, {given.message}" if given.message else "")
     both = replace(
         found,
@@ -67,23 +71,26 @@ def stability(
     return qualified(problem, both)
 
 
-def _run(search: Callable[[Prover], Stability], settings: Settings) -> Stability:
-    prover = Prover(settings)
-    try:
-        result = search(prover)
-    except NoCertificate as fault:
-        result = Stability("failed", message=str(fault))
-    return replace(result, solver=result.solver or prover.solver, seconds=prover.seconds)
+def _run(
+    search: Callable[[list[Ladder]], Stability], problem: Problem, settings: Settings, share: float
+) -> Stability:
+    """A search within a share of the time that is left."""
+    routes = ladders(problem.gpde, settings)
+    with clock.limit(share * clock.left()):
+        try:
+            with numerical_trouble():
+                result = search(routes)
+        except (NoCertificate, clock.OutOfTime) as fault:
+            result = Stability("failed", message=str(fault))
+        return replace(result, solver=result.solver or routes[0].prover.solver, seconds=clock.elapsed())
 
 
-def _decay_rate(problem: Problem, settings: Settings, report: Progress, prover: Prover) -> Stability:
+def _decay_rate(problem: Problem, settings: Settings, report: Progress, routes: list[Ladder]) -> Stability:
     plant = _autonomous(problem)
     eigenvalues = diagnosis.require_stable(plant)
     limit = -eigenvalues[0].real if len(eigenvalues) else FINITE_TIME * balance(plant).rate
     rates = [*(float(limit * (1 - share)) for share in _retreats(settings, 0.8)), limit / 10, 0.0]
-    index, degree, claim = _furthest(
-        lambda rate: (plant, rate), rates, "rate", plant, settings, report, prover
-    )
+    index, degree, claim = furthest(lambda rate: (plant, rate), rates, "rate", report, routes)
     notes = []
     if index > 1 and len(eigenvalues):
         notes.append(f"the slowest mode of the spectral model decays at the rate {limit:.6g}")
@@ -107,7 +114,7 @@ def _margin(
     name: str,
     stable: float,
     unstable: float,
-    prover: Prover,
+    routes: list[Ladder],
 ) -> Stability:
     def at(value: float) -> Problem:
         return parse(problem.text, problem.name, problem.file, {name: float(value)})
@@ -129,10 +136,7 @@ def _margin(
     step = math.copysign(size(good, stable, unstable), unstable - stable)
     values = [good - share * step for share in _retreats(settings, abs((good - stable) / step))]
     values = [*([] if loss else [unstable]), *values, stable]
-    plant = _autonomous(at(values[0]))
-    index, degree, claim = _furthest(
-        lambda v: (_autonomous(at(v)), 0.0), values, name, plant, settings, report, prover
-    )
+    index, degree, claim = furthest(lambda v: (_autonomous(at(v)), 0.0), values, name, report, routes)
     where = f"first loses stability near {sum(loss) / 2:.6g}" if loss else f"stays stable up to {unstable:g}"
     message = f"the certificate is for this value of {name}; sampled from {stable:g} on, the spectral model "
     return Stability(
@@ -147,44 +151,6 @@ def _margin(
     )
 
 
-def _furthest(
-    case: Callable[[float], tuple[GPDE, float]],
-    values: Sequence[float],
-    label: str,
-    typical: GPDE,
-    settings: Settings,
-    report: Progress,
-    prover: Prover,
-) -> tuple[int, int, Claim]:
-    """The first of the values, boldest first, that can be certified: its index, the degree and the claim.
-
-    A weaker norm is taken only if no value has a certificate in L2.
-    """
-    best: tuple[int, int, Claim] | None = None
-    last = NoCertificate("the time limit ran out")
-    for weak in (False, True):
-        idle = 0
-        for degree in Ladder(typical.layout, settings, prover.deadline):
-            before, low, high = best, 0, best[0] if best else len(values)
-            while low < high:
-                index = low if low == 0 else (low + high) // 2
-                plant, rate = case(values[index])
-                units = balance(plant)
-                try:
-                    theorem = partial(decay, rate=rate / units.rate)
-                    claim = prover.prove("decay", theorem, plant, units, False, degree, weak)
-                    best, high = (index, degree, claim), index
-                except NoCertificate as fault:
-                    low, last = index + 1, last if weak and isinstance(fault, NoInterior) else fault
-            report(f"degree {degree}: " + (f"{label} near {values[best[0]]:.6g}" if best else str(last)))
-            idle = idle + 1 if best is before else 0
-            if (best and best[0] <= 1) or idle >= PATIENCE:
-                break
-        if best:
-            return best
-    raise NoCertificate(f"no converged mode of the spectral model grows, but {last}")
-
-
 def _autonomous(problem: Problem) -> GPDE:
     require_well_posed(problem)
     return normal(channel(problem.gpde))
@@ -192,4 +158,6 @@ def _autonomous(problem: Problem) -> GPDE:
 
 def _retreats(settings: Settings, most: float) -> list[float]:
     first = FIRST_RETREAT * min(settings.tol, 1.0)
-    return [first * RETREAT**k for k in range(math.ceil(math.log(max(most / first, 1), RETREAT)))]
+    fine = [first * RETREAT**k for k in range(math.ceil(math.log(max(COARSE[0] / first, 1), RETREAT)))]
+    shares = [*fine, *(share for share in COARSE if share >= first), *(RETREAT**k for k in range(20))]
+    return [share for share in shares if share < most]

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
+import time
 from dataclasses import replace
 from functools import partial
 
-from pie_h2 import pool
+from pie_h2 import clock, pool
 from pie_h2.design import diagnosis, wording
 from pie_h2.design.analysis import require_channel
-from pie_h2.design.degrees import CHEAP, Ladder, require_fits, variables
 from pie_h2.design.gains.optimal import OptimalGain
 from pie_h2.design.gains.sequence import SOURCES, GainSequence
-from pie_h2.design.prover import Prover
+from pie_h2.design.ladder import is_trivial, ladders
 from pie_h2.design.search import Search
 from pie_h2.errors import InputError, NoCertificate
-from pie_h2.plant.gpde import Layout
 from pie_h2.plant.lags import Undelayed
 from pie_h2.plant.posedness import require_well_posed
 from pie_h2.plant.regulator import Regulator
@@ -58,50 +57,54 @@ def synthesize(
 ) -> dict[str, Bound]:
     """Each design that is asked for. With two jobs, two designs that are not quick run side by side."""
     chosen = parts(problem, settings)
-    require_fits(_loop_layout(problem, chosen[0]), settings)
-    if jobs > 1 and len(chosen) > 1 and variables(problem.gpde.layout, settings.degree or 3) > CHEAP / 4:
-        workers = [pool.Worker(progress=progress) for _ in chosen]
-        found = dict(pool.run(partial(_apart, problem, settings), chosen, workers))
-        return {part: found[part] for part in chosen}
-    return {part: design(problem, part, settings, progress) for part in chosen}
+    ladders(problem.gpde, settings, len(SIDES[chosen[0]]))
+    with clock.limit(settings.time_limit):
+        if jobs > 1 and len(chosen) > 1 and not is_trivial(problem.gpde, settings):
+            workers = [pool.Worker(progress=progress) for _ in chosen]
+            found = dict(pool.run(partial(_apart, problem, settings, clock.deadline()), chosen, workers))
+            return {part: found[part] for part in chosen}
+        # Each has an equal share of the time that is left.
+        return {
+            part: design(
+                problem, part, settings, progress, time.monotonic() + clock.left() / (len(chosen) - done)
+            )
+            for done, part in enumerate(chosen)
+        }
 
 
-def _apart(problem: Problem, settings: Settings, worker: pool.Worker, part: str) -> Bound:
+def _apart(problem: Problem, settings: Settings, deadline: float, worker: pool.Worker, part: str) -> Bound:
     """One design in a process of its own. If that dies, the design has failed."""
     try:
-        return worker.call(design, problem, part, settings, pool.tell)
+        return worker.call(design, problem, part, settings, pool.tell, deadline)
     except pool.WorkerLost as lost:
         if lost.__cause__:
             raise lost.__cause__ from None
         return Bound("failed", message=f"{lost}; it may have run out of memory", norm=settings.norm)
 
 
-def design(problem: Problem, part: str, settings: Settings, progress: Progress | None) -> Bound:
+def design(
+    problem: Problem, part: str, settings: Settings, progress: Progress | None, deadline: float
+) -> Bound:
     """One design. If it fails, the result says why."""
-    prover = Prover(settings)
-    try:
-        undelayed = Undelayed(problem, SIDES[part])
-        found = _search(undelayed.plant, part, settings, prover, labelled(progress, part.replace("_", " ")))
-        found = wording.qualified(undelayed.plant, found)
-        return replace(found, K=undelayed.widened(found.K, False), L=undelayed.widened(found.L, True))
-    except NoCertificate as fault:
-        return Bound("failed", seconds=prover.seconds, message=str(fault), norm=settings.norm)
+    with clock.limit(deadline - time.monotonic()):
+        try:
+            undelayed = Undelayed(problem, SIDES[part])
+            found = _search(undelayed.plant, part, settings, labelled(progress, part.replace("_", " ")))
+        except (NoCertificate, clock.OutOfTime) as fault:
+            return Bound("failed", seconds=clock.elapsed(), message=str(fault), norm=settings.norm)
+    found = wording.qualified(undelayed.plant, found)
+    return replace(found, K=undelayed.widened(found.K, False), L=undelayed.widened(found.L, True))
 
 
 @numerical_trouble()
-def _search(problem: Problem, part: str, settings: Settings, prover: Prover, progress: Progress) -> Bound:
+def _search(problem: Problem, part: str, settings: Settings, progress: Progress) -> Bound:
     require_well_posed(problem)
     if settings.norm == "h2":
         diagnosis.require_no_feedthrough(problem)
     for estimator in SIDES[part]:
         diagnosis.require_regular(problem, estimator)
         diagnosis.require_stabilizable(problem.gpde, estimator)
-    sources = [OptimalGain(Regulator(problem.gpde, estimator), settings, prover) for estimator in SIDES[part]]
-    proposals = GainSequence(problem, sources, settings)
-    search = Search(settings, prover, proposals.at, proposals.optimum, progress)
-    return search.run(Ladder(_loop_layout(problem, part), settings, prover.deadline))
-
-
-def _loop_layout(problem: Problem, part: str) -> Layout:
-    layout, copies = problem.gpde.layout, len(SIDES[part])
-    return Layout(layout.orders * copies, layout.ode * copies)
+    routes = ladders(problem.gpde, settings, len(SIDES[part]))
+    sources = [OptimalGain(Regulator(problem.gpde, side), settings, routes[0].prover) for side in SIDES[part]]
+    gains = GainSequence(problem, sources, settings)
+    return Search(settings, gains.at, gains.optimum, progress).run(routes)

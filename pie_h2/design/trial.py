@@ -52,8 +52,9 @@ class TrialLoop:
         for weakly, transposed in product(weak, forms):
             units = response_units(self.loop.system, self.norm, transposed)
             try:
+                goal = (self.achieved.value / units.norm_unit(self.norm)) ** 2
                 claim = prover.prove(
-                    "upper", UPPER[self.norm], self.loop.system, units, transposed, degree, weakly
+                    "upper", UPPER[self.norm], self.loop.system, units, transposed, degree, weakly, goal
                 )
             except NoCertificate as fault:
                 faults.append(fault)

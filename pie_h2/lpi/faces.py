@@ -7,14 +7,12 @@ hold at zero. Dropping a feature only shrinks the cone, so a mistake here can lo
 
 from __future__ import annotations
 
-import math
-import time
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from pie_h2.errors import NoCertificate
+from pie_h2 import clock
 from pie_h2.lpi.cone import Face, NoInterior
 from pie_h2.lpi.expression import ONE
 from pie_h2.lpi.program import Program
@@ -35,14 +33,11 @@ MAX_ZERO = 2
 """A weight that must vanish to a higher order at an end bounds nothing that the next level down does not."""
 
 
-def reduce(
-    program: Program, faces: Sequence[Face] | None = None, deadline: float = math.inf
-) -> tuple[SDP, tuple[Face, ...]]:
+def reduce(program: Program, faces: Sequence[Face] | None = None) -> tuple[SDP, tuple[Face, ...]]:
     """The program on the smallest faces that can be found, starting from the given or the widest ones."""
     current = tuple(replace(face, null=()) for face in faces or (s.widest_face() for s in program.slacks))
     while True:
-        if time.monotonic() > deadline:
-            raise NoCertificate("the time limit ran out")
+        clock.check(0)
         for slack, face in zip(program.slacks, current, strict=True):
             if any(base < -depth for base, depth in zip(face.bases, slack.signals.depths, strict=True)):
                 raise NoInterior

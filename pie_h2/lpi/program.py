@@ -9,6 +9,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
+from pie_h2 import clock
 from pie_h2.lpi.cone import Face
 from pie_h2.lpi.expression import ONE, Expression, Inequality, Integers, Linear, Term, as_functions
 from pie_h2.lpi.sdp import BUILT, SDP, Block, memory, require_memory
@@ -151,6 +152,7 @@ class Program:
         require_memory(BUILT * needed)
         parts, width = [], self.count
         for slack, face in zip(self.slacks, faces, strict=True):
+            clock.check()
             if self._last.get(slack, (None,))[0] != (face, width):
                 self._last[slack] = (face, width), slack.constraints(face, width)
             parts.append(self._last[slack][1])

@@ -8,6 +8,7 @@ from functools import cached_property, wraps
 from itertools import accumulate
 from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
 
+from pie_h2 import clock
 from pie_h2.operators.pi import PIOperator, Space
 
 
@@ -142,6 +143,7 @@ def derived(
     def once(plant: GPDE, /, *options: _Options.args, **named: _Options.kwargs) -> _Made:
         key = (make.__module__, make.__qualname__, *options, *named.items())
         if key not in plant.made:
+            clock.check()
             plant.made[key] = make(plant, *options, **named)
         return plant.made[key]
 

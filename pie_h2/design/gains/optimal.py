@@ -132,6 +132,11 @@ class OptimalGain:
             PIOperator.matrix(-np.linalg.solve(weight.T @ weight, outputs)) @ moments.H, units
         ), None
 
+    @cached_property
+    def _sdp(self) -> Prover:
+        """The estimator's LPI has a second unknown, which only an SDP can find."""
+        return Prover(self.settings)
+
     def inverse(self, degree: int) -> tuple[PIOperator, float]:
         """The paper's method: P^-1 Z from the estimator LPI of the plant or, for K, of its dual."""
         regulator, norm = self.regulator, self.settings.norm
@@ -144,9 +149,7 @@ class OptimalGain:
                 else "a point value or a delay in z"
             )
             raise NoCertificate(f"the inverse of P gives no gain with {what}. Use another --gain-source")
-        proof = self.prover.prove(
-            "inverse", ESTIMATOR[norm], regulator.plant, units, transposed, degree
-        ).proof
+        proof = self._sdp.prove("inverse", ESTIMATOR[norm], regulator.plant, units, transposed, degree).proof
         L, residual = inverse.solve(proof.value("P"), proof.value("Z"))
         return regulator.gain(_cut(L.H, gain_size(degree)), units), residual
 

@@ -12,6 +12,8 @@ from typing import Any
 
 from pie_h2.design.degrees import gain_size
 from pie_h2.design.gains.optimal import OptimalGain
+from pie_h2.design.prover import Prover
+from pie_h2.design.riccati_prover import RiccatiProver
 from pie_h2.design.trial import TrialLoop
 from pie_h2.errors import NoCertificate
 from pie_h2.operators.pi import PIOperator
@@ -21,11 +23,17 @@ from pie_h2.plant.model import Plant
 from pie_h2.settings import Settings
 from pie_h2.theory.loop import Loop
 
-SOURCES = {"h2": ("spectral", "dissipation", "inverse"), "hinf": ("spectral", "inverse")}
+SOURCES: dict[str, tuple[str, ...]] = {
+    "h2": ("spectral", "dissipation", "inverse"),
+    "hinf": ("spectral", "inverse"),
+}
 """In the order in which they give a tight certified bound soonest."""
 
 SIMPLER = 0.1
 """The share of the tolerance that may be spent on a gain that is in one piece, or that conforms."""
+
+SAME = 0.01
+"""Two gains whose norms differ by this share of the tolerance are equally good."""
 
 TAMED = 5
 """The most coefficients of a tamed gain. With more, some short wave tends to grow."""
@@ -53,11 +61,23 @@ class GainSequence:
         except NoCertificate:
             return None
 
-    def at(self, degree: int) -> Iterator[TrialLoop]:
-        """The trials in turn. Once one is as good as the optimum, other sources would only repeat it."""
-        forced = self.settings.gain_source
+    def at(self, prover: Prover | None, degree: int) -> Iterator[TrialLoop]:
+        """The trials in turn. Once one is as good as the optimum, other sources would only repeat it.
+
+        Where the SDP is the first route, the paper's gain leads if it is no worse than the spectral one.
+        """
+        forced, names = self.settings.gain_source, SOURCES[self.settings.norm]
         faults, made = [], []
-        for name in SOURCES[self.settings.norm] if forced == "auto" else (forced,):
+        if forced != "auto":
+            names = (forced,)
+        elif prover is None or isinstance(prover, RiccatiProver):
+            names = names[:1] if self.optimum is not None else names
+        elif prover is self.sources[0].prover and self.settings.norm == "h2":
+            with contextlib.suppress(NoCertificate):
+                paper, spectral = self._trial("inverse", degree), self._trial("spectral", degree)
+                if paper.achieved.value <= spectral.achieved.value * (1 + SAME * self.settings.tol):
+                    yield paper
+        for name in names:
             try:
                 for trial in self._variants(name, degree):
                     made.append(trial)

@@ -55,11 +55,11 @@ class Family:
         return np.eye(len(marked))[:, marked] @ unseen.T
 
 
-def reduce(program: Program, multipliers: Array, faces: tuple[Face, ...] | None = None) -> Family:
-    """The family within the span of some points, starting from the given or the widest faces."""
+def reduce(program: Program, multipliers: Array) -> Family:
+    """The family within the span of some points."""
     constants = program.vector([ONE, *program.bounds]).matrix
     points = np.vstack([constants, multipliers])
-    faces = faces or tuple(slack.widest_face() for slack in program.slacks)
+    faces = tuple(slack.widest_face() for slack in program.slacks)
     made: dict[tuple[int, tuple[int, ...]], tuple[Split, Parts, Array]] = {}
 
     def slack_on(index: int, tops: tuple[int, ...]) -> tuple[Split, Parts, Array]:

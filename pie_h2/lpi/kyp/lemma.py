@@ -10,6 +10,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.linalg
 
+from pie_h2 import clock
 from pie_h2.operators import riccati
 from pie_h2.operators.legendre import Array
 
@@ -32,6 +33,8 @@ class Lemma:
         """q, from state and input."""
         self.rate = self.states @ R @ self.frame
         """[A, B]."""
+        self.regular = False
+        """Whether some cost has been positive on the inputs, as it must be for infinite frequency."""
 
     def cost(self, G: Array) -> Array:
         return self.frame.T @ G @ self.frame
@@ -41,6 +44,7 @@ class Lemma:
         cost, X = cost - margin, np.zeros((self.order,) * 2)
         try:
             for attempt in range(REFINEMENTS + 1):
+                clock.check()
                 A, G, Q = self._equation(self._with(cost, X))
                 step = scipy.linalg.solve_continuous_lyapunov(A.T, -Q) if attempt else riccati.solve(A, G, Q)
                 if step is None:
@@ -87,6 +91,7 @@ class Lemma:
     def _equation(self, cost: Array) -> tuple[Array, Array, Array]:
         order = self.order
         root = np.linalg.cholesky(cost[order:, order:])
+        self.regular = True
         sides = np.vstack([self.rate[:, order:], cost[:order, order:]]).T
         B, S = np.split(
             scipy.linalg.solve_triangular(root, sides, lower=True) if len(root) else sides, 2, axis=1

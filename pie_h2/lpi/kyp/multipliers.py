@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from pie_h2 import clock
 from pie_h2.errors import NoCertificate
 from pie_h2.lpi.kyp import bessel
 from pie_h2.lpi.kyp.family import Family
@@ -82,13 +83,13 @@ class Chooser:
                 form = np.block([[form.real, -form.imag], [form.imag, form.real]])
             self.blocks.append(pack(form))
 
-    def solve(self, constants: Array, solver: str, deadline: float) -> tuple[Array, list[Array], float]:
+    def solve(self, constants: Array, solver: str) -> tuple[Array, list[Array], float]:
         """The multipliers and shares with the widest margin beside these constants, and that margin."""
         first = len(constants)
         blocks = [np.c_[0 * block[0], constants @ block[:first], block[first:].T] for block in self.blocks]
         scaled = blocks = [*blocks, np.eye(1, blocks[0].shape[1], 1)]
         for _ in range(RESCALINGS):
-            variables, margin = _widest(scaled, solver, deadline)
+            variables, margin = _widest(scaled, solver)
             values = [np.linalg.eigh(unpack(matrix @ variables)) for matrix in scaled]
             if margin > NARROW or max(sizes[-1] for sizes, _ in values) < NARROW:
                 break
@@ -101,11 +102,11 @@ class Chooser:
         return mix, shares, float(sizes.min() / sizes.mean())
 
 
-def _widest(blocks: list[Array], solver: str, deadline: float) -> tuple[Array, float]:
+def _widest(blocks: list[Array], solver: str) -> tuple[Array, float]:
     """The variables that give these packed matrices the widest margin for their trace, and that margin."""
     units = np.linalg.norm(np.vstack(blocks), axis=0)
     units = 1 / np.where(units > 0, units, 1)
     sdp = SDP(0 * units, np.zeros((0, len(units))), [Block(0, matrix * units) for matrix in blocks])
     lmi, directions = sdp.reduce()
-    point = widest_margin(lmi, solver, ACCURACY, deadline)
+    point = widest_margin(lmi, solver, ACCURACY, clock.deadline())
     return units * (directions @ point[:-1]), float(point[-1])

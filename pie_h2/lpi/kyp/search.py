@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 import contextlib
-import time
 from collections.abc import Iterable
-from dataclasses import dataclass
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
+from pie_h2 import clock
 from pie_h2.errors import NoCertificate
-from pie_h2.lpi.cone import Face
 from pie_h2.lpi.kyp import check, family
+from pie_h2.lpi.kyp.family import Family
 from pie_h2.lpi.kyp.multipliers import Chooser, default_shares
 from pie_h2.lpi.kyp.ray import Point, Ray, Setting, constants
 from pie_h2.lpi.program import Program
 from pie_h2.lpi.proof import Proof
 from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
+
+SIZES = (10, 300, 1e4, 1e6, 0.1)
+"""The multiples of given multipliers that are tried first, in units of the waste."""
 
 MARGINS = (1e-4, 1e-6, 1e-2)
 
@@ -43,103 +46,106 @@ CUTS, CUT_WIDTH = 10, 4
 """The frequencies that one round adds, and the motions at each."""
 
 
-@dataclass(frozen=True)
-class Aim:
+class Unresolved(NoCertificate):
+    """The multipliers serve the short waves, but the kernel has too low a degree for the others."""
+
+    def __str__(self) -> str:
+        return super().__str__() or "the inequality has no solution at this degree"
+
+
+class Aim(NamedTuple):
     """When a search may stop."""
 
-    goal: float
-    """The cost that the spectral model expects."""
+    goal: float | None
+    """The cost that the spectral model expects, if it is known."""
     waste: float
     """What the certificate may add to it."""
-    deadline: float
 
-    def require_time(self) -> None:
-        if time.monotonic() > self.deadline:
-            raise NoCertificate("the time limit ran out")
+    def leeways(self, program: Program) -> list[float]:
+        return [self.waste * leeway for leeway in LEEWAYS[: None if program.bounds else 1]]
 
 
-def with_multipliers(program: Program, polys: Array, aim: Aim) -> Proof:
-    """A proof whose multipliers are a multiple of these polynomials, on the squares of the states."""
+def given(program: Program, polys: Array) -> Family:
+    """The family of the multiples of these multipliers on the squares of the states."""
     point = np.zeros((min(len(polys), 1), program.count))
     for variables, poly in zip(program.squares, polys, strict=True):
         point[0, variables] = legendre.resize(poly, len(variables))
-    found = family.reduce(program, point)
+    return family.reduce(program, point)
+
+
+def widest(program: Program) -> Family:
+    """The family of all multipliers."""
+    return family.reduce(program, program.vector(program.multipliers).matrix)
+
+
+def prove(found: Family, aim: Aim, solver: str) -> Proof:
+    """A proof within the family. Where that leaves a choice of multipliers, the SDP solver makes it."""
+    if len(found.points) > found.constants + 1:
+        return _chosen(found, aim, solver)
     means = found.splits[-1].on_tops(found.parts[-1].weight[found.constants :])[..., 0]
-    mix = len(polys) / means.sum(axis=1)
+    mix = means.shape[1] / means.sum(axis=1)
     shares = [
         default_shares(split, np.tensordot(mix, parts.weight[found.constants :], axes=1))
         for split, parts in zip(found.splits, found.parts, strict=True)
     ]
-    ray = Ray(found, mix, shares, aim.goal)
-    sizes = aim.waste * np.array([10, 300, 1e4, 1e6, 0.1])
-    leeways = aim.waste * np.array(LEEWAYS[: None if program.bounds else 1])
-    return _proof(ray, _settings(ray, sizes, MARGINS, leeways), aim)
+    ray = Ray(found, mix, shares, aim.goal or 1.0)
+    return _descend(ray, aim, aim.waste * np.array(SIZES), MARGINS, aim.leeways(found.program))
 
 
-def with_search(program: Program, aim: Aim, solver: str, faces: tuple[Face, ...] | None = None) -> Proof:
-    """A proof whose multipliers come from the small SDP."""
-    found = family.reduce(program, program.vector(program.multipliers).matrix, faces)
-    chooser, leeways = (
-        Chooser(found),
-        [aim.waste * leeway for leeway in LEEWAYS[: None if program.bounds else 1]],
-    )
+def _chosen(found: Family, aim: Aim, solver: str) -> Proof:
+    chooser, leeways, goal = Chooser(found), aim.leeways(found.program), aim.goal or 1.0
+    cuts: list[np.ndarray] = []
     for _ in range(ROUNDS + len(leeways)):
-        aim.require_time()
+        clock.check(0)
         try:
-            mix, shares, width = chooser.solve(constants(found, aim.goal, leeways[0]), solver, aim.deadline)
+            mix, shares, width = chooser.solve(constants(found, goal, leeways[0]), solver)
         except NoCertificate:
-            if not (leeways := leeways[1:]):
-                raise
-            continue
-        ray = Ray(found, mix, shares, aim.goal)
-        margins = [margin * min(1, 10 * width) for margin in MARGINS[:2]]
+            if leeways := leeways[1:]:
+                continue
+            if cuts:
+                break
+            raise
+        ray, margins = Ray(found, mix, shares, goal), [margin * min(1, 10 * width) for margin in MARGINS[:2]]
         with contextlib.suppress(NoCertificate):
-            return _proof(ray, _settings(ray, (1, 30, 1 / 30), margins, leeways[:1]), aim)
+            return _descend(ray, aim, (1, 30, 1 / 30), margins, leeways[:1])
         cuts = ray.lemma.violations(ray.cost(Setting(1, 0, leeways[0]))[0], margins[0], CUTS, CUT_WIDTH)
         if not cuts:
             break
         for motions in cuts:
             chooser.cut(motions)
-    raise NoCertificate("the inequality has no solution at this degree")
+    raise Unresolved
 
 
-def _settings(
-    ray: Ray, sizes: Iterable[float], margins: Iterable[float], leeways: Iterable[float]
-) -> list[Setting]:
-    sizes = sizes if ray.constants.any() or ray.varies else [1.0]
-    return [Setting(size, margin, leeway) for leeway, margin, size in product(leeways, margins, sizes)]
-
-
-def _proof(ray: Ray, settings: list[Setting], aim: Aim) -> Proof:
+def _descend(
+    ray: Ray, aim: Aim, sizes: Iterable[float], margins: Iterable[float], leeways: Iterable[float]
+) -> Proof:
     """From the first setting that has a solution, downhill; and then the best point that passes the check."""
     tried: dict[Setting, Point | None] = {}
 
-    def at(setting: Setting) -> Point | None:
-        setting = Setting(*(float(f"{value:.6g}") for value in setting))
-        if setting not in tried and time.monotonic() < aim.deadline:
+    def at(*values: float) -> Point | None:
+        setting = Setting(*(float(f"{value:.6g}") for value in values))
+        if setting not in tried:
             tried[setting] = ray.at(setting)
-        return tried.get(setting)
+        return tried[setting]
 
-    if (best := next(filter(None, map(at, settings)), None)) is None:
-        aim.require_time()
-        raise NoCertificate("the inequality has no solution at this degree")
-    program = ray.family.program
+    starts = product(leeways, margins, sizes if ray.constants.any() or ray.varies else [1.0])
+    if (best := next(filter(None, (at(*start[::-1]) for start in starts)), None)) is None:
+        raise Unresolved if ray.lemma.regular else NoCertificate(str(Unresolved()))
+    program, faces, ends = ray.family.program, ray.family.faces, clock.left() / 2
     moves = [move for move in MOVES if program.bounds or move[2] == 1]
-    while ray.objective.any() and best.cost > aim.goal + aim.waste:
-        enough = best.cost - max(aim.waste / 4, (best.cost - aim.goal) / 20)
+    while ray.objective.any() and clock.left() >= ends:
+        if (excess := best.cost - (best.cost if aim.goal is None else aim.goal)) < aim.waste and aim.goal:
+            break
         for move in moves:
-            if (point := at(Setting(*np.multiply(best.setting, move)))) and point.cost < enough:
+            point = at(*np.multiply(best.setting, move))
+            if point and point.cost < best.cost - max(aim.waste / 4, excess / 20):
                 best, moves = point, [move, *(other for other in moves if other != move)]
                 break
         else:
             break
-    fault = NoCertificate()
     for point in sorted(filter(None, tried.values()), key=lambda point: point.cost):
         shares = [point.setting.size * share for share in ray.shares]
-        try:
-            cost = check.proved_cost(program, ray.family.splits, ray.family.faces, point.variables, shares)
-            return Proof(program, ray.family.faces, point.variables, cost, shares=shares, solver="riccati")
-        except NoCertificate as error:
-            fault = error
-            aim.require_time()
-    raise fault
+        with contextlib.suppress(NoCertificate):
+            cost = check.proved_cost(program, ray.family.splits, faces, point.variables, shares)
+            return Proof(program, faces, point.variables, cost, shares=shares, solver="riccati")
+    raise Unresolved("no solution at this degree stands clear of rounding error")

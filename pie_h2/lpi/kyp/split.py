@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pie_h2 import clock
 from pie_h2.lpi import cone
 from pie_h2.lpi.coordinates import coordinates, counts
 from pie_h2.lpi.forms import Form, Pair, normalise, weighted
@@ -95,6 +96,7 @@ class Split:
                 local[pair] = legendre.add(local[pair], poly) if pair in local else poly
 
         for term in (term for term in slack.terms if points[:, term.variables].any()):
+            clock.check()
             sides = slack.rows[id(term.left)], slack.rows[id(term.right)]
             form, summed = weighted(term.middle(points), *sides, self.coordinates)
             gather(form.local)

@@ -1,0 +1,92 @@
+"""The routes that a search takes, chosen by their predicted cost, and the degrees that it tries on each."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+
+from pie_h2 import clock, cores
+from pie_h2.design.degrees import order
+from pie_h2.design.prover import Prover
+from pie_h2.design.riccati_prover import RiccatiProver
+from pie_h2.errors import InputError
+from pie_h2.plant.gpde import GPDE, Layout
+from pie_h2.settings import Settings
+
+FIRST = 3
+"""A search starts at this degree if that is cheap."""
+
+TRIVIAL = 15
+"""Up to this order at the first degree, all the SDPs of a design together take well under a second."""
+
+DETAIL = 32
+"""Data with more coefficients make an SDP large, whatever the degree."""
+
+
+class Ladder:
+    """Rising degrees on one route, for as long as the next one fits into the memory and the time left."""
+
+    def __init__(self, prover: Prover, layout: Layout, settings: Settings) -> None:
+        self.prover, self.layout = prover, layout
+        first = max(d for d in prover.LADDER if d == prover.LADDER[0] or (d <= FIRST and self.is_cheap(d)))
+        self.degrees = [d for d in prover.LADDER if d >= first]
+        self.end = "the highest degree was reached"
+        """Why there was no further degree."""
+        if not layout.orders:
+            self.degrees, self.end = [settings.degree or 0], "an ODE has no degree to raise"
+        elif settings.degree is not None:
+            self.degrees, self.end = [settings.degree], "the degree is fixed. Leave out --degree"
+
+    def __iter__(self) -> Iterator[int]:
+        pace, prover = 0.0, self.prover
+        for degree in self.degrees:
+            size, start = order(self.layout, degree), time.monotonic()
+            if prover.memory(size) > cores.spare_memory():
+                self.end = "the next degree needs too much memory"
+                return
+            if pace and pace * size**prover.GROWTH > clock.left():
+                self.end = "the time limit leaves no room for the next degree. Raise --time-limit"
+                return
+            yield degree
+            pace = (time.monotonic() - start) / max(size, prover.CHEAP) ** prover.GROWTH
+
+    def is_cheap(self, degree: int) -> bool:
+        return order(self.layout, degree) <= self.prover.CHEAP
+
+    def has_cheap_step_after(self, degree: int) -> bool:
+        return any(d > degree and self.is_cheap(d) for d in self.degrees)
+
+    def aim(self, degree: int) -> float:
+        return self.prover.aim(order(self.layout, degree))
+
+
+def ladders(plant: GPDE, settings: Settings, copies: int = 1) -> list[Ladder]:
+    """The routes in the order to try, for a loop that holds so many copies of the plant's states.
+
+    InputError if not even the first step fits into the memory.
+    """
+    layout = Layout(plant.layout.orders * copies, plant.layout.ode * copies)
+    sdp, riccati = (Ladder(kind(settings), layout, settings) for kind in (Prover, RiccatiProver))
+    if settings.solver != "auto":
+        routes = [riccati if settings.solver == "riccati" else sdp]
+    elif is_trivial(plant, settings, copies):
+        sdp.degrees = [degree for degree in sdp.degrees if sdp.is_cheap(degree)] or sdp.degrees
+        routes = [sdp, riccati]
+    else:
+        routes = [riccati, sdp]
+    degree = routes[0].degrees[0]
+    if (needed := routes[0].prover.memory(order(layout, degree))) > (spare := max(cores.spare_memory(), 0)):
+        raise InputError(
+            f"at degree {degree} the solver would need about {needed / 2**30:.2f} GB of memory, and "
+            f"{spare / 2**30:.2f} GB are left",
+            "Lower --degree, use --solver auto, or use fewer states, delays or pieces of the domain.",
+        )
+    return routes
+
+
+def is_trivial(plant: GPDE, settings: Settings, copies: int = 1) -> bool:
+    """Whether the SDP is so cheap that the paper's own route costs no time to speak of."""
+    detail = max(max(part.shape[2:], default=1) for part in plant.operator.parts.values())
+    size = copies * order(plant.layout, FIRST)
+    fixed = copies * order(plant.layout, settings.degree or 0)
+    return size <= TRIVIAL and fixed <= Prover.CHEAP and detail <= DETAIL

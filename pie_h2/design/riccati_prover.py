@@ -1,0 +1,75 @@
+"""The search for a proof of one theorem at one degree, by the Riccati route."""
+
+from __future__ import annotations
+
+from pie_h2.design.degrees import kernel_degree, order
+from pie_h2.design.energy import energy
+from pie_h2.design.prover import WASTE, Ansatz, Prover, Request, all_depths
+from pie_h2.lpi.kyp import search
+from pie_h2.lpi.program import Basis, Coupling
+from pie_h2.lpi.proof import Proof
+from pie_h2.plant.coupling import exchanges, inlets
+from pie_h2.settings import Settings
+
+TILTS = (0.1, 2.0)
+"""The slopes of the plain energy along streams. The steep one is for a stream that grows on its way."""
+
+FEW_STATES = 16
+"""With more PDE states the SDP for the multipliers is no longer small."""
+
+STEEPEST = 12
+"""The most degrees that multipliers gain, to fall off exponentially along a stream."""
+
+QUICK = 100
+"""Up to this order a proof takes a few tenths of a second, so the search goes well below the tolerance."""
+
+FINER = 0.015
+"""By this factor."""
+
+BYTES = 1500
+"""Peak memory for each entry of the kernel, as measured."""
+
+
+class RiccatiProver(Prover):
+    LADDER = (2, 3, 5, 8, 12, 18, 27, 40, 60, 90)
+    CHEAP = 400
+    GROWTH = 3.0
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self.helper, self.solver = self.solver, "riccati"
+
+    def memory(self, order: int) -> int:
+        return BYTES * order**2
+
+    def aim(self, order: int) -> float:
+        return self.tol * (FINER if order <= QUICK else 1)
+
+    def _shapes(self, request: Request) -> list[Ansatz]:
+        plant = request.system
+        orders, depths = plant.layout.orders, all_depths(plant)
+        tilts = () if exchanges(plant) else TILTS if inlets(plant) else TILTS[:1]
+        shapes = [Ansatz(0, depths[0], Coupling.PRINCIPAL, tilt) for tilt in tilts]
+        if shapes and not 0 < len(orders) <= FEW_STATES:
+            return shapes
+        shapes += [Ansatz(0, each, Coupling.LOCAL if any(each) else Coupling.PRINCIPAL) for each in depths]
+        if 1 in orders:
+            shapes.append(Ansatz(STEEPEST, depths[0], Coupling.ALL if len(orders) <= 4 else Coupling.LOCAL))
+        return shapes
+
+    def _attempt(self, request: Request, shape: Ansatz) -> Proof:
+        system, degree = request.system, request.degree
+        multiplier = 2 * bool(shape.tilt is None or inlets(system)) + min(
+            shape.multiplier, 2 * (degree // 2 + 1)
+        )
+        program = request.theorem(
+            system, Basis(kernel_degree(degree), multiplier, shape.depths, shape.coupling)
+        )
+        family = (
+            search.widest(program)
+            if shape.tilt is None
+            else search.given(program, energy(system, shape.tilt))
+        )
+        request.require_norm(family.faces)
+        waste = WASTE * self.aim(order(system.layout, degree))
+        return search.prove(family, search.Aim(request.goal, waste), self.helper)
