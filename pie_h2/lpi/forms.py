@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 
@@ -92,8 +93,9 @@ def normalise(form: Form, signals: Signals, tops: Sequence[int], coordinates: Co
 
     for pair, poly in form.local.items():
         put(waiting, pair, poly)
+    urgency = cache(partial(_urgency, signals=signals, tops=tops))
     while waiting:
-        pair = max(waiting, key=lambda pair: _urgency(pair, signals, tops))
+        pair = max(waiting, key=urgency)
         poly = waiting.pop(pair)
         if (move := _move(pair, signals, tops)) is None:
             put(local, pair, poly)
