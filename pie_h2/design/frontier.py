@@ -84,7 +84,7 @@ class _Search:
     def _advance(self, proves: Callable[[int], bool]) -> None:
         """One modest step first, so that there is something to show; then the boldest; then bisection."""
         last = len(self.values) - 1
-        if not any(map(proves, [self.best.place - 1] if self.best else sorted({max(last - 2, 0), last}))):
+        if not any(map(proves, [self.best.place - 1] if self.best else sorted({2 * last // 3, last}))):
             return
         low = 0
         while self.best and low < self.best.place:

@@ -36,6 +36,9 @@ RETREAT = 3.0
 COARSE = (0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 0.7)
 """The shares that follow, once those steps would be wider."""
 
+FRACTIONS = (0.1, 0.03, 0.01, 0.0)
+"""What is tried of the model's decay rate when those have failed."""
+
 MARGIN_TIME = 0.7
 """The share of the time that a margin may take. The decay rate gets the rest."""
 
@@ -89,7 +92,8 @@ def _decay_rate(problem: Problem, settings: Settings, report: Progress, routes: 
     plant = _autonomous(problem)
     eigenvalues = diagnosis.require_stable(plant)
     limit = -eigenvalues[0].real if len(eigenvalues) else FINITE_TIME * balance(plant).rate
-    rates = [*(float(limit * (1 - share)) for share in _retreats(settings, 0.8)), limit / 10, 0.0]
+    shares = [*(1 - share for share in _retreats(settings, 0.8)), *FRACTIONS]
+    rates = [float(limit * share) for share in shares]
     index, degree, claim = furthest(lambda rate: (plant, rate), rates, "rate", report, routes)
     notes = []
     if index > 1 and len(eigenvalues):

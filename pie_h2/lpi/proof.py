@@ -20,7 +20,6 @@ from pie_h2.lpi.sdp import LMI, SDP, memory, pack, unpack
 from pie_h2.operators.legendre import Array
 from pie_h2.operators.pi import PIOperator
 from pie_h2.plant.gpde import Layout
-from pie_h2.settings import MAX_DEGREE
 
 MARGINS = (1e-8, 2e-6)
 """The range of the least eigenvalue that is first asked of each Gram matrix."""
@@ -39,6 +38,9 @@ FINEST = 1e-9
 
 TRACE_WEIGHT = 1e-2
 """This share of the margin, times the traces, joins the cost. Else terms that are free grow unbounded."""
+
+LARGEST_BASIS = 200
+"""No search reaches a higher degree, and the allowances for rounding were not measured beyond it."""
 
 SAME_GRAM = 100.0
 """A stored Gram matrix may differ from its rebuilt twin by this many rounding allowances: machines differ."""
@@ -196,7 +198,7 @@ def stored_face(arrays: Mapping[str, Array], index: int, states: int) -> Face:
 def _stored_basis(arrays: Mapping[str, Array], layout: Layout) -> Basis:
     kernel, multiplier, *depths = sizes = _integers(arrays["basis"])
     (coupling,) = _integers(arrays.get("coupling", np.zeros(1)))
-    if len(depths) != len(layout.orders) or not 0 <= min(sizes) <= max(sizes) <= 4 * MAX_DEGREE:
+    if len(depths) != len(layout.orders) or not 0 <= min(sizes) <= max(sizes) <= LARGEST_BASIS:
         raise ValueError("the basis does not fit the plant")
     if max(depths, default=0) > 2 * max([1, *layout.orders]):
         raise ValueError("the moments of so deep an integral are less accurate than the check assumes")

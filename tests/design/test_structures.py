@@ -232,4 +232,4 @@ def test_with_no_time_the_gain_is_kept_as_estimated():
 
 def test_an_sdp_that_is_too_large_is_refused_before_it_is_built():
     with pytest.raises(InputError, match="GB"):
-        pie_h2.synthesize(HARD["counterflow"], design="output-feedback", degree=24)
+        pie_h2.synthesize(HARD["counterflow"], design="output-feedback", degree=24, solver="cvxopt")
