@@ -16,6 +16,7 @@ import re
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
@@ -212,6 +213,7 @@ def _prepare(parent: Connection) -> None:
     _parent = parent
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to act on.
     os.dup2(2, 1)  # Whatever a solver prints must stay out of the result.
+    warnings.simplefilter("ignore", RuntimeWarning)  # Nor are numpy's words on overflow for the user.
 
     def leave_no_orphan() -> None:
         with suppress(OSError):

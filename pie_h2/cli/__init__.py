@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import sys
+import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
@@ -41,7 +42,9 @@ class Program(click.Group):
         terminal = Terminal(json="--json" in (sys.argv[1:] if args is None else args))
         extra.update(standalone_mode=False, obj=terminal)
         try:
-            with failures.termination_as_interrupt():
+            # What overflows shows in the figures, which are checked. numpy's words for it help no user.
+            quiet = warnings.catch_warnings(action="ignore", category=RuntimeWarning)
+            with failures.termination_as_interrupt(), quiet:
                 code = super().main(args, *rest, **extra)
         except (Exception, KeyboardInterrupt) as error:
             code = failures.report(error, terminal)

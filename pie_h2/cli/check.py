@@ -7,7 +7,8 @@ import click
 from pie_h2 import api
 from pie_h2.cli import common, display
 from pie_h2.cli.terminal import table
-from pie_h2.errors import InputError
+from pie_h2.errors import InputError, NoCertificate
+from pie_h2.plant.posedness import require_well_posed
 from pie_h2.reports import summary
 from pie_h2.reports.exits import Exit
 
@@ -47,6 +48,10 @@ def _checked(file: str, overrides: dict[str, str]) -> summary.Report:
     problem = api.load(file, overrides)
     common.terminal().warn(file, problem.warnings)
     api.settings_for(problem, {})
+    try:
+        require_well_posed(problem)
+    except NoCertificate as fault:
+        raise InputError(str(fault), file=file) from None
     pieces = zip(problem.segments, problem.gpde.layout.orders, strict=True)
     orders = {segment.name: order for segment, order in pieces if not segment.delay}
     names = {kind: getattr(problem.names, kind) for kind in _KINDS}

@@ -9,6 +9,7 @@ import scipy.linalg
 
 from pie_h2.errors import NoCertificate
 from pie_h2.operators import legendre
+from pie_h2.operators.elimination import eliminate
 from pie_h2.operators.legendre import Array
 from pie_h2.plant.gpde import GPDE, Jet
 from pie_h2.plant.model import Plant, Segment
@@ -27,6 +28,11 @@ FAINT = 1e-9
 NEGLIGIBLE = 1e-11
 """Beside the others, a coefficient of this size is too near their rounding error to be reasoned about."""
 
+ABSENT = 1e-7
+"""Where highest derivatives are missing, a layer this thin beside the others is a rounded zero."""
+
+COUNT = "Each end needs one condition for each wave that comes in there"
+
 
 def require_well_posed(plant: Plant) -> None:
     """Raise ``NoCertificate`` with the cause if a test fails."""
@@ -38,14 +44,19 @@ def require_well_posed(plant: Plant) -> None:
 def require_resolved(plant: GPDE) -> None:
     """Refuse a scaled plant with a derivative so faint that the check of a certificate might miss it.
 
-    However small its coefficient, a derivative rules the shortest waves.
+    However small its coefficient, a derivative rules the shortest waves. In the conditions, two small
+    coefficients may make a fainter one once a boundary value is eliminated.
     """
     layout = plant.layout
     derivatives = np.abs(plant.A.R0[:, len(layout.orders) :]).max(axis=-1)
-    ends = np.abs(plant.conditions.P[:, layout.column["e"]])
+    ends = plant.conditions.P[:, layout.column["e"]]
+    pivots, operations = eliminate(ends, [range(len(layout.traces))])
+    solved = legendre.chop(operations @ ends, np.abs(operations) @ np.abs(ends))
+    orders = np.array([trace.order for trace in layout.traces])
     relative = [
         derivatives / derivatives.max(initial=1.0),
-        ends / ends.max(axis=1, initial=1e-300, keepdims=True),
+        np.abs(ends) / np.abs(ends).max(axis=1, initial=1e-300, keepdims=True),
+        np.abs(solved) * (orders > orders[pivots, None]),
     ]
     if any(np.any((sizes > 0) & (sizes < FAINT)) for sizes in relative):
         raise NoCertificate(
@@ -85,44 +96,69 @@ def _leading_coefficients(plant: GPDE, segments: tuple[Segment, ...]) -> None:
 
 
 def _boundary_layers(plant: GPDE, segments: tuple[Segment, ...]) -> None:
-    """Lopatinskii's test: the conditions must forbid every fast-growing layer at the ends."""
-    layout = plant.layout
-    ends = plant.conditions.P[:, layout.column["e"]]
-    if not np.all(np.any(ends, axis=1)):
+    """Lopatinskii's test: the conditions must forbid every fast-growing layer at the ends, and no more."""
+    if not np.all(np.any(plant.conditions.P[:, plant.layout.column["e"]], axis=1)):
         return
-    free = []
     for rate in GROWTH_RATES:
         try:
-            first, last = (_layers(plant, end, rate) for end in (0, 1))
+            fault = _miscount(plant, segments, rate)
         except np.linalg.LinAlgError:
             return
-        layers = np.block([[first, np.zeros_like(last)], [np.zeros_like(first), last]])
-        # Each derivative is measured against its own size in these layers.
-        sizes = np.linalg.norm(np.hstack([first, last]), axis=1)
-        rows = ends * np.tile(sizes, 2)
-        shapes = np.linalg.qr(layers / np.tile(np.where(sizes > 0, sizes, 1), 2)[:, None])[0]
-        _, values, combinations = np.linalg.svd(rows / np.linalg.norm(rows, axis=1, keepdims=True) @ shapes)
-        if len(values) == shapes.shape[1] and values.min(initial=1) > NEGLIGIBLE:
+        if not fault:
             return
-        free = [layout.traces[int(np.abs(shapes @ combinations[-1].conj()).argmax())]]
-    for end, state, _ in free:
-        raise NoCertificate(
-            f"the problem is ill-posed: no boundary condition fixes what enters {segments[state].name} at "
-            f"{_place(segments[state], end)}. Each end needs a condition for each wave that comes in there"
-        )
+    raise NoCertificate(f"the problem is ill-posed: {fault}. {COUNT}")
 
 
-def _layers(plant: GPDE, end: int, rate: float) -> Array:
-    """The traces at an end of the solutions of rate * x = A x that fall off away from it."""
+def _miscount(plant: GPDE, segments: tuple[Segment, ...], rate: float) -> str:
+    """What is wrong with the conditions for solutions that grow at this rate, if anything."""
     layout = plant.layout
-    symbol = legendre.at_end(plant.A.R0, end) - rate * np.eye(len(layout.orders), len(layout.jets))
+    (first, near), (last, far) = (_exponentials(plant, end, rate) for end in (0, 1))
+    # Each derivative is measured against its own size in these solutions.
+    sizes = np.linalg.norm(np.hstack([first, last]), axis=1)
+    sizes = np.where(sizes > 0, sizes, np.linalg.norm(np.hstack([near, far]), axis=1))
+    sizes = np.tile(np.where(sizes > 0, sizes, 1), 2)
+    rows = plant.conditions.P[:, layout.column["e"]] * sizes
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+    layers, every = (
+        np.linalg.qr(scipy.linalg.block_diag(*pair) / sizes[:, None])[0]
+        for pair in ((first, last), (near, far))
+    )
+    idle, values, combinations = np.linalg.svd(rows @ layers)
+    if np.sum(values > NEGLIGIBLE) < layers.shape[1]:
+        end, state, _ = layout.traces[int(np.abs(layers @ combinations[-1]).argmax())]
+        segment = segments[state]
+        return f"no boundary condition fixes what enters {segment.name} at {_place(segment, end)}"
+    # A condition that no layer needs must follow from the equations.
+    surplus = idle[:, layers.shape[1] :].T @ rows
+    if np.abs(surplus @ every).max(initial=0) > ABSENT:
+        end, state, _ = layout.traces[int(np.abs(surplus).max(axis=0).argmax())]
+        return (
+            f"a boundary condition fixes what leaves {segments[state].name} at {_place(segments[state], end)}"
+        )
+    return ""
+
+
+def _exponentials(plant: GPDE, end: int, rate: float) -> tuple[Array, Array]:
+    """The traces at an end of the solutions of rate * x = A x that fall off away from it, and of all."""
+    layout, count = plant.layout, len(plant.layout.orders)
+    symbol = legendre.at_end(plant.A.R0[:, : len(layout.jets)], end) - rate * np.eye(count, len(layout.jets))
     top = np.array([jet.order == layout.orders[jet.state] for jet in layout.jets])
-    jets = np.zeros((len(top), int((~top).sum())))
-    jets[~top], jets[top] = np.eye(jets.shape[1]), -np.linalg.solve(symbol[:, top], symbol[:, ~top])
-    slopes = jets[[layout.jets.index(Jet(state, order + 1)) for state, order in compress(layout.jets, ~top)]]
-    units = scipy.linalg.matrix_balance(slopes, permute=False, separate=True)[1][0]
-    _, shapes, count = scipy.linalg.schur(slopes * units / units[:, None], sort="rhp" if end else "lhp")
-    return units[:, None] * shapes[:, :count]
+    slopes = [
+        layout.jets.index(Jet(state, order + 1)) - count for state, order in compress(layout.jets, ~top)
+    ]
+    jets = np.vstack([-np.linalg.solve(symbol[:, :count], symbol[:, count:]), np.eye(len(slopes))])
+    # This integrates, so its eigenvalues are the widths of the layers.
+    matrix, (units, _) = scipy.linalg.matrix_balance(jets[~top][:, slopes], permute=False, separate=True)
+    regular = np.linalg.slogdet(symbol[:, top])[0] != 0
+    thin = 0.0 if regular else ABSENT * np.abs(np.linalg.eigvals(matrix)).max()
+
+    def spanned(sides: tuple[int, ...]) -> Array:
+        _, shapes, found = scipy.linalg.schur(
+            matrix, sort=lambda re, im: abs(complex(re, im)) > thin and int(re > 0) in sides
+        )
+        return units[:, None] * shapes[:, :found]
+
+    return spanned((end,)), np.diag(units) if regular else spanned((0, 1))
 
 
 def _place(segment: Segment, end: int) -> str:
