@@ -61,6 +61,7 @@ def _checked(file: str, overrides: dict[str, str]) -> summary.Report:
         file=file,
         valid=True,
         domain=problem.domain,
+        coordinate=problem.coordinate,
         sizes=sizes | {"orders": [orders[name] for name in problem.names.pde]},
         names=names,
         parameters={**problem.parameters, **problem.formulas},
@@ -71,7 +72,9 @@ def _described(report: summary.Report) -> str:
     states = zip(report["names"]["pde"], report["sizes"]["orders"], strict=True)
     names = report["names"] | {"pde": [f"{name} (order {order})" for name, order in states]}
     rows = {title: ", ".join(names[kind]) for kind, title in _KINDS.items()}
-    rows["domain"] = "[{:.10g}, {:.10g}]".format(*report["domain"]) if names["pde"] else ""
+    rows["domain"] = (
+        "{} in [{:.10g}, {:.10g}]".format(report["coordinate"], *report["domain"]) if names["pde"] else ""
+    )
     rows["parameters"] = ", ".join(
         f"{name} = {value:{'' if isinstance(value, str) else '.10g'}}"
         for name, value in report["parameters"].items()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from pie_h2.plant.gpde import GPDE
 
@@ -39,3 +39,5 @@ class Plant:
     domain: tuple[float, float]
     names: Names
     segments: tuple[Segment, ...]
+    coordinate: str = field(default="s", kw_only=True)
+    """The user's name for s."""

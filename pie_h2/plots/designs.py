@@ -64,7 +64,9 @@ def _gain(problem: Problem, letter: str, stored: Mapping[str, Array]) -> Iterato
 
     profiles = entries(f"samples/{letter}_pde", names["names/pde"])
     if curves := {text: (stored["samples/s"], entry) for text, _, entry in profiles}:
-        yield partial(_curves, curves, title, "position s", f"{letter}(s)")
+        yield partial(
+            _curves, curves, title, f"position {problem.coordinate}", f"{letter}({problem.coordinate})"
+        )
     pasts = entries(f"samples/{letter}_delay", [f"past {name}" for name in names["names/delay"]])
     if kernels := [
         (text, stored["samples/age"][index], entry) for text, index, entry in pasts if entry.any()

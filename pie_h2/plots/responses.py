@@ -104,7 +104,7 @@ def _field(run: Run, shown: int, state: int, title: str, axes: Axes) -> None:
         decades = 10.0 ** np.unique([top, (top + round(math.log10(floor)) + 1) // 2])
         bar.set_ticks([*-decades, 0, *decades])
         bar.minorticks_off()
-    axes.set(title=title, xlabel="time t", ylabel="position s")
+    axes.set(title=title, xlabel="time t", ylabel=f"position {run.problem.coordinate}")
     axes.spines[:].set_visible(True)
 
 

@@ -11,7 +11,7 @@ from pie_h2.errors import InputError
 from pie_h2.problem import limits
 from pie_h2.problem.document.nodes import Document
 from pie_h2.problem.document.schema import ProblemFile
-from pie_h2.problem.expressions import forms, syntax
+from pie_h2.problem.expressions import coordinate, forms, syntax
 from pie_h2.problem.expressions.evaluation import Scope
 from pie_h2.problem.expressions.forms import UNIT, Form, Kind
 from pie_h2.problem.messages import DECIMAL_COMMA, located, quote
@@ -48,6 +48,24 @@ def build(file: ProblemFile, document: Document, scope: Scope) -> System:
     return solved(System(scope.interval, ode, pde, w, u, z, y, conditions, tuple(fluxes)), equations)
 
 
+def check_coordinate(file: ProblemFile, document: Document) -> None:
+    """For u_t = u_xx in a file that leaves the coordinate unnamed, show the line to add."""
+    declared = {"s", *file.parameters, *(name for key in _DECLARATIONS for name in getattr(file, key))}
+    strange: dict[str, tuple[str, int]] = {}
+    for index, text in enumerate(file.equations if coordinate.names() == ("s",) else ()):
+        for word in syntax.NAME.findall(syntax.normal(text)):
+            found = re.fullmatch(r"(.+)_t*([^\W\dt_])\2*t*", word)
+            if found and found[1] in file.pde_states and declared.isdisjoint((word, found[2])):
+                strange.setdefault(found[2], (word, index))
+    if strange and not any(re.search(r"_t*s+t*\b", text) for text in file.equations):
+        word, index = next(iter(strange.values()))
+        axes = ", ".join(f"{name}: [{', '.join(file.ends)}]" for name in strange)
+        change = "Change the domain to" if "domain" in file.model_fields_set else "Add the line"
+        remedy = f"{change} `domain: {{{axes}}}`."
+        cause = f"unknown name {quote(word)}: position is s, unless the file names it"
+        raise InputError(cause, remedy, line=document.line("equations", index))
+
+
 def _declared(file: ProblemFile, document: Document, scope: Scope) -> Scope:
     variables: dict[str, Kind] = {}
     lines = {name: document.line("parameters", name) for name in scope.values}
@@ -63,9 +81,8 @@ def _declared(file: ProblemFile, document: Document, scope: Scope) -> Scope:
             variables[name] = Kind.LOCAL if key == "pde_states" else Kind.SIGNAL
     for name, line in lines.items():
         stem, _, letters = name.rpartition("_")
-        if re.fullmatch("[st]+" if stem in file.pde_states else "t+", letters) and (
-            stem in file.pde_states or stem in file.ode_states
-        ):
+        by = set(coordinate.variables(letters))
+        if (by and stem in file.pde_states) or (by == {"t"} and stem in file.ode_states):
             raise InputError(
                 f"the name {quote(name)} reads as a derivative of {stem}", "Rename it.", line=line
             )
@@ -138,7 +155,8 @@ def _check_constant_in_s(row: Row) -> None:
         remedy = (
             "Take a state at a point, x(1), or integrate it, int(x). In int(f, lo, hi) the variable is theta."
         )
-        raise InputError(f"{quote(row.label)} depends on s, in its term with {term}", remedy, line=row.line)
+        cause = f"{quote(row.label)} depends on {coordinate.name()}, in its term with {term}"
+        raise InputError(cause, remedy, line=row.line)
 
 
 def _fluxes(row: Row, scope: Scope) -> list[Flux]:

@@ -10,7 +10,7 @@ from pie_h2.errors import InputError
 from pie_h2.plant.gpde import Layout
 from pie_h2.problem.document.nodes import Document
 from pie_h2.problem.document.schema import ProblemFile
-from pie_h2.problem.expressions import forms, syntax
+from pie_h2.problem.expressions import coordinate, forms, syntax
 from pie_h2.problem.expressions.coefficients import ONE, Coefficient
 from pie_h2.problem.expressions.evaluation import Scope
 from pie_h2.problem.expressions.forms import Form, Kind, Term
@@ -63,8 +63,9 @@ def build(file: ProblemFile, document: Document, scope: Scope) -> tuple[System, 
             with located(line := document.line(key, index)):
                 form = _form(key, entries, terms, scope)
                 if name not in x and (term := forms.varying(form)):
-                    remedy = "Only rows of PDE states, and B_xx, C_x and B_I, may depend on s."
-                    raise InputError(f"the entry of {key} for {name} and {term} depends on s", remedy)
+                    remedy = "Only rows of PDE states, and B_xx, C_x and B_I, may depend on position."
+                    cause = f"the entry of {key} for {name} and {term} depends on {coordinate.name()}"
+                    raise InputError(cause, remedy)
             rows[name] = Row(forms.add(rows[name].form, form), line, name)
     ode, pde = ({name: rows[name] for name in names} for names in (v, x))
     z_rows, y_rows, condition_rows = (tuple(rows[name] for name in names) for names in (z, y, conditions))

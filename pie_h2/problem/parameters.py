@@ -11,18 +11,21 @@ from pie_h2.errors import InputError
 from pie_h2.problem import limits
 from pie_h2.problem.document.nodes import Document, Node
 from pie_h2.problem.document.schema import ProblemFile
-from pie_h2.problem.expressions import syntax
+from pie_h2.problem.expressions import coordinate, syntax
 from pie_h2.problem.expressions.coefficients import Coefficient, Interval, S
 from pie_h2.problem.expressions.evaluation import Scope
 from pie_h2.problem.expressions.syntax import Tree
 from pie_h2.problem.messages import located, quote, suggestion
 
-_RESERVED = {"s": "position", "t": "time", "pi": "3.14159..."}
+_RESERVED = {"t": "time", "pi": "3.14159..."}
 SHORTEST_DOMAIN = 1e-6
 """Relative to its distance from zero. Below that, positions in the domain have too few digits."""
 
 
 def check_name(name: str) -> None:
+    if name in coordinate.names():
+        remedy = "Choose another name for it, or for position, as in domain: {z: [0, 1]}."
+        raise InputError(f"the name {name} is taken: it means position", remedy)
     if name in _RESERVED:
         raise InputError(f"the name {name} is taken: it means {_RESERVED[name]}", "Choose another name.")
     if not syntax.NAME.fullmatch(name):
@@ -40,16 +43,16 @@ def scope_of(file: ProblemFile, document: Document) -> Scope:
     values: dict[str, Coefficient] = {}
     spatial: list[str] = []
     for name in _ordered(trees, document):
-        if set(trees[name].words()) & ({"s", "patch", "int"} - trees.keys() | {*spatial}):
+        if set(trees[name].words()) & ({coordinate.name(), "patch", "int"} - trees.keys() | {*spatial}):
             spatial.append(name)
             continue
         with located(document.line("parameters", name)):
             values[name] = _value(name, trees, Scope(values))
     with located(document.line("domain")):
-        if varying := {word for end in file.domain for word in syntax.parse(end).words()} & {*spatial}:
+        if varying := {word for end in file.ends for word in syntax.parse(end).words()} & {*spatial}:
             raise InputError(f"the domain depends on {min(varying)}, which depends on it", "Use constants.")
-        domain = _domain(file.domain, Scope(values))
-    scope = Scope(values, {"s": S}, domain=domain)
+        domain = _domain(file.ends, Scope(values))
+    scope = Scope(values, {coordinate.name(): S}, domain=domain)
     for name in spatial:
         with located(document.line("parameters", name)):
             values[name] = _value(name, trees, scope)

@@ -16,7 +16,7 @@ from pie_h2.problem.assembly import assemble
 from pie_h2.problem.document import encoding, nodes, schema
 from pie_h2.problem.document.nodes import Document
 from pie_h2.problem.document.schema import ProblemFile, json_schema
-from pie_h2.problem.expressions import syntax
+from pie_h2.problem.expressions import coordinate, syntax
 from pie_h2.problem.expressions.evaluation import Scope
 from pie_h2.problem.expressions.forms import Kind, Term
 from pie_h2.problem.messages import located
@@ -50,15 +50,17 @@ def parse(text: str, name: str, file: str | None = None, overrides: Overrides | 
     with located(file=file), np.errstate(all="ignore"):
         source = nodes.read(text, schema.spell)
         content = schema.validate(source)
-        if overrides or content.options.set:
-            source = nodes.read(parameters.overridden(content, source, overrides or {}), schema.spell)
-            content = schema.validate(source)
-        problem = _problem(content, source, name, file)
+        with coordinate.named(*content.domain):
+            if overrides or content.options.set:
+                source = nodes.read(parameters.overridden(content, source, overrides or {}), schema.spell)
+                content = schema.validate(source)
+            problem = _problem(content, source, name, file)
         stimuli.check(problem, source)
     return closed.restored(problem, controller, parse) if controller else problem
 
 
 def _problem(content: ProblemFile, source: Document, name: str, file: str | None) -> Problem:
+    equations.check_coordinate(content, source)
     scope = parameters.scope_of(content, source)
     system, orders = _system(content, source, scope)
     with located(source.line("equations") or source.line("sizes")):
@@ -73,6 +75,7 @@ def _problem(content: ProblemFile, source: Document, name: str, file: str | None
         domain=system.domain,
         names=Names(tuple(system.ode), tuple(system.pde), system.w, system.u, z, y),
         segments=segments,
+        coordinate=coordinate.name(),
         description=content.description,
         file=file,
         parameters=constants,

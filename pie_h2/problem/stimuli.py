@@ -6,8 +6,7 @@ from collections.abc import Mapping
 
 from pie_h2.errors import InputError
 from pie_h2.problem.document.nodes import Document
-from pie_h2.problem.expressions import syntax
-from pie_h2.problem.expressions.signals import signal
+from pie_h2.problem.expressions.signals import signal, varies
 from pie_h2.problem.messages import located, quote, suggestion
 from pie_h2.problem.model import Origin, Problem
 
@@ -21,9 +20,10 @@ def check(problem: Problem, document: Document) -> None:
                 if name not in known:
                     remedy = suggestion(name, dict.fromkeys(known)) if known else "Declare it first."
                     raise InputError(f"the simulation sets {quote(name)}, which the problem lacks", remedy)
-                signal(text, problem.parameters)
-                if name not in fields and "s" in syntax.parse(text).words():
-                    raise InputError(f"{name} cannot depend on s", "Give a number or an expression in t.")
+                signal(text, problem.parameters, problem.coordinate)
+                if name not in fields and varies(text, problem.coordinate):
+                    cause = f"{name} cannot depend on {problem.coordinate}"
+                    raise InputError(cause, "Give a number or an expression in t.")
 
 
 def first_order(problem: Problem, initial: Mapping[str, str]) -> dict[str, str]:
@@ -44,7 +44,7 @@ def _term(origin: Origin, text: str, problem: Problem) -> str:
     if origin.factor is None:
         cause = f"{origin.source} cannot be set where the ratio of Kelvin-Voigt damping varies"
         raise InputError(cause, "Start from rest, or use a disturbance.")
-    text = f"({text})_{'s' * origin.order}" if origin.order else f"({text})"
+    text = f"({text})_{problem.coordinate * origin.order}" if origin.order else f"({text})"
     if origin.position is not None:
-        text = repr(float(signal(text, problem.parameters)(0, origin.position)))
+        text = repr(float(signal(text, problem.parameters, problem.coordinate)(0, origin.position)))
     return text if origin.factor == 1 else f"{origin.factor!r}*{text}"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass
+from functools import partial
 
 import numpy as np
 import sympy
@@ -39,14 +40,16 @@ class Formulas:
     def of(cls, problem: Problem) -> Formulas:
         pie, layout, symbols = to_pie(problem.gpde), problem.gpde.layout, _symbols(problem)
         a, b = problem.domain
-        extra = [f"{derivative_label(symbols[trace.state], trace.order)}({a:.10g})" for trace in pie.extra]
+        extra = [
+            f"{derivative_label(problem, symbols[trace.state], trace.order)}({a:.10g})" for trace in pie.extra
+        ]
         orders = [0] * layout.ode + [trace.order for trace in pie.extra], layout.orders
         units = [(b - a) ** np.array(each, dtype=float) for each in orders]
         operators = {}
         for on_state, *on_inputs in _ROWS.values():
-            operators[on_state] = _parts(getattr(pie, on_state), problem.domain, *units)
-            operators |= {name: _parts(getattr(pie, name), problem.domain) for name in on_inputs}
-        functions = tuple(map(derivative_label, symbols, layout.orders))
+            operators[on_state] = _parts(getattr(pie, on_state), problem, *units)
+            operators |= {name: _parts(getattr(pie, name), problem) for name in on_inputs}
+        functions = tuple(map(partial(derivative_label, problem), symbols, layout.orders))
         return cls(problem, (*problem.names.ode, *extra), functions, operators)
 
     def report(self, latex: bool = False) -> summary.Report:
@@ -59,6 +62,7 @@ class Formulas:
         return summary.report(
             self.problem,
             domain=self.problem.domain,
+            coordinate=self.problem.coordinate,
             state={"finite": self.finite, "functions": self.functions},
             names=asdict(self.problem.names),
             rewriting=self.problem.rewriting,
@@ -105,13 +109,15 @@ class Formulas:
             "z": names.z,
             "y": names.y,
         }
+        s, theta = monomials.variables(problem.coordinate)
         action = (
-            f"(v, f) -> (P v + int Q1 f ds,  Q2 v + R0 f + int_{a}^s R1 f dtheta + int_s^{b} R2 f dtheta)"
+            f"(v, f) -> (P v + int Q1 f d{s},  "
+            f"Q2 v + R0 f + int_{a}^{s} R1 f d{theta} + int_{s}^{b} R2 f d{theta})"
         )
         sections = {
             "Rewritten to first order in time:": problem.rewriting,
             "Segments, each stretched onto the domain:": _segments(problem),
-            f"The PIE of {problem.name}, for s in [{a}, {b}]:": equations,
+            f"The PIE of {problem.name}, for {s} in [{a}, {b}]:": equations,
             "where": [f"{name} = ({', '.join(entries)})" for name, entries in vectors.items() if entries],
             "Left open by the boundary conditions; their rows, where T is zero, constrain x_f:": (
                 self.finite[len(names.ode) :]
@@ -124,12 +130,12 @@ class Formulas:
 
 def _parts(
     operator: PIOperator,
-    domain: tuple[float, float],
+    problem: Problem,
     finite: Array | float = 1.0,
     functions: Array | float = 1.0,
 ) -> dict[str, Matrix]:
     """The parts that have entries, with integrals over the domain and the columns scaled by these units."""
-    parts, per_length = {}, functions / (domain[1] - domain[0])
+    parts, per_length = {}, functions / (problem.domain[1] - problem.domain[0])
     for name, part in operator.parts.items():
         if part.size:
             scale = np.broadcast_to(
@@ -143,7 +149,9 @@ def _parts(
             levels = np.minimum(sizes.max(axis=1)[:, None] * scale, (sizes * scale).max(axis=1)[:, None])
             parts[name] = [
                 [
-                    monomials.readable(k * entry, domain, legendre.ROUNDING * level)
+                    monomials.readable(
+                        k * entry, problem.domain, legendre.ROUNDING * level, problem.coordinate
+                    )
                     for entry, k, level in zip(row, scale, noise, strict=True)
                 ]
                 for row, noise in zip(part, levels, strict=True)
@@ -167,9 +175,9 @@ def _segments(problem: Problem) -> list[str]:
     for symbol, segment in zip(_symbols(problem), problem.segments, strict=True):
         if not is_whole(problem, segment):
             line = np.array([segment.lo + segment.hi, segment.hi - segment.lo]) / 2 / legendre.norms(2)
-            place = _plain(monomials.readable(line, problem.domain))
+            place = _plain(monomials.readable(line, problem.domain, coordinate=problem.coordinate))
             value = f"delay({segment.name}, {place})" if segment.delay else f"{segment.name}({place})"
-            lines.append(f"{symbol}(s) = {value}")
+            lines.append(f"{symbol}({problem.coordinate}) = {value}")
     return lines
 
 

@@ -14,8 +14,6 @@ import sympy
 from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
 
-s, theta = sympy.symbols("s theta")
-
 ACCURACY = 1e-11
 """Error allowed in each Legendre coefficient, relative to the largest, for the sake of short numbers."""
 
@@ -24,7 +22,14 @@ MAX_DENOMINATOR = 720
 """6!, so that the Taylor kernels of equations up to order 7 come out as fractions."""
 
 
-def readable(poly: Array, domain: tuple[float, float], noise: float = 0.0) -> sympy.Expr:
+def variables(coordinate: str) -> tuple[sympy.Symbol, sympy.Symbol]:
+    """Position, and the variable of integration."""
+    return sympy.Symbol(coordinate), sympy.Symbol("phi" if coordinate == "theta" else "theta")
+
+
+def readable(
+    poly: Array, domain: tuple[float, float], noise: float = 0.0, coordinate: str = "s"
+) -> sympy.Expr:
     """The polynomial on ``domain`` with these coefficients, which have no, one or two axes.
 
     Powers are found from the highest down, and what rounding one of them loses goes into the lower ones.
@@ -38,7 +43,7 @@ def readable(poly: Array, domain: tuple[float, float], noise: float = 0.0) -> sy
     classical = kernel * np.outer(*map(legendre.norms, kernel.shape))
     rest = np.vectorize(Fraction, otypes=[object])(classical)
     rows, columns = _powers(len(kernel), *domain), _powers(len(kernel.T), *domain)
-    terms = []
+    terms, (s, theta) = [], variables(coordinate)
     for i in reversed(range(len(rows))):
         line = rest[i] / rows[i, i]
         exact = line.copy()

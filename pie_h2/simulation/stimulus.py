@@ -12,8 +12,7 @@ from pie_h2.errors import InputError
 from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
 from pie_h2.plant.model import Segment
-from pie_h2.problem.expressions import syntax
-from pie_h2.problem.expressions.signals import signal
+from pie_h2.problem.expressions.signals import signal, varies
 from pie_h2.problem.messages import quote, suggestion
 from pie_h2.problem.model import Problem
 from pie_h2.problem.stimuli import first_order
@@ -53,8 +52,8 @@ def stimulus(problem: Problem, disturbances: Expressions, initial: Expressions) 
 
 def bumps(problem: Problem) -> dict[str, str]:
     """Initial states for a plant that has no disturbance. They meet the usual boundary conditions."""
-    a, b = problem.domain
-    bump = "sin(pi*s)^2" if (a, b) == (0, 1) else f"sin(pi*(s {'+-'[a >= 0]} {abs(a)!r})/{b - a!r})^2"
+    (a, b), s = problem.domain, problem.coordinate
+    bump = f"sin(pi*{s})^2" if (a, b) == (0, 1) else f"sin(pi*({s} {'+-'[a >= 0]} {abs(a)!r})/{b - a!r})^2"
     rewritten = {origin.state for origin in problem.origins}
     sources = [origin.source for origin in problem.origins if not origin.source.endswith("_t")]
     values = dict.fromkeys(problem.names.ode, "1") | dict.fromkeys([*problem.names.pde, *sources], bump)
@@ -75,10 +74,11 @@ def _signals(
 def _signal(problem: Problem, what: str, text: str | float, spatial: bool) -> Signal:
     """The expression as a function whose errors say which one it is."""
     with _named(what):
-        function = signal(str(text), problem.parameters)
-    if not spatial and "s" in syntax.parse(str(text)).words():
+        function = signal(str(text), problem.parameters, problem.coordinate)
+    if not spatial and varies(str(text), problem.coordinate):
         raise InputError(
-            f"{what} depends on s, but has one value at each time", "Shapes go in the equations."
+            f"{what} depends on {problem.coordinate}, but has one value at each time",
+            "Shapes go in the equations.",
         )
 
     def values(t: ArrayLike, s: ArrayLike) -> Array:

@@ -52,6 +52,7 @@ def audit(path: StrPath) -> Audit:
     stated = tree.get("approximation_error")
     if problem.approximation_error and _agree(PROVED_ERROR / 2, stated, PROVED_ERROR / 2) and stated != 0:
         del due["approximation_error"]  # Its digits are rounding noise, and reports state it afresh.
+    tree.setdefault("names/coordinates", ["s"])  # Format 1 has no other.
     shared = [f"{name} does not fit the problem" for name in _different(due, tree)]
     for part, datasets in parts.items():
         try:

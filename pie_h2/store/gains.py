@@ -105,6 +105,7 @@ def axes(problem: Problem) -> dict[str, Any]:
     return {
         "domain": np.array(problem.domain, dtype=float),
         **{f"names/{kind}": list(names) for kind, names in vars(problem.names).items()},
+        "names/coordinates": [problem.coordinate],
         "names/e": [trace_label(problem, traces[index]) for index in ends],
         "names/points": [trace_label(problem, trace) for trace in points],
         "names/extra": [trace_label(problem, trace) for trace in to_pie(problem.gpde).extra],
@@ -125,12 +126,12 @@ def trace_label(problem: Problem, trace: Trace) -> str:
     if segment.delay:
         return f"delay({segment.name}, {position:.10g})"
     side = "" if _is_end(problem, trace) else "+-"[trace.end]
-    return f"{derivative_label(segment.name, trace.order)}({position:.10g}{side})"
+    return f"{derivative_label(problem, segment.name, trace.order)}({position:.10g}{side})"
 
 
-def derivative_label(name: str, order: int) -> str:
+def derivative_label(problem: Problem, name: str, order: int) -> str:
     """A derivative in s, such as ``x_ss``."""
-    return f"{name}_{'s' * order}" if order else name
+    return f"{name}_{problem.coordinate * order}" if order else name
 
 
 def is_whole(problem: Problem, segment: Segment) -> bool:

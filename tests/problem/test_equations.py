@@ -253,8 +253,8 @@ def test_refusals(keys, line, message):
 @pytest.mark.parametrize(
     ("keys", "remedy"),
     [
-        ({"equations": "dx/dt = x_ss"}, "as x_t, x_s and x_ss"),
-        ({"equations": "x_t = x_zz"}, "as x_t, x_s and x_ss"),
+        ({"equations": "dx/dt = x_ss"}, "write x_t, x_s and x_ss"),
+        ({"equations": "x_t = x_zz"}, "domain: {z: [0, 1]}"),
         ({"equations": "x_t = diff(x, s, 2)"}, "as x_t, x_s and x_ss"),
         ({"equations": "x_t = x_ss + sx"}, "write s*x"),
         ({"regulated": "tip: x(1)"}, "tip = x(1)"),

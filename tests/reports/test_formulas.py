@@ -12,7 +12,9 @@ from pie_h2 import load
 from pie_h2.cli.examples import gallery
 from pie_h2.problem.reader import parse
 from pie_h2.reports.formulas import Formulas
-from pie_h2.reports.monomials import readable, s, theta
+from pie_h2.reports.monomials import readable, variables
+
+s, theta = variables("s")
 
 
 def assert_operators(problem, expected):

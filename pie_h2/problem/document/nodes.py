@@ -25,7 +25,7 @@ Speller = Callable[[Path, str], str]
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _TAGS = {None, "!", *(f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "seq", "map"))}
 _NULLS = ("", "~", "null", "Null", "NULL")
-_SUBSCRIPT = re.compile(r"_\{([st]+)\}")
+_SUBSCRIPT = re.compile(r"_\{(\w+)\}")
 _YAML_REMEDY = "Check the indentation and the brackets, and put quotes around text that holds : { } or [ ]."
 
 

@@ -144,7 +144,9 @@ class ProblemFile(Section):
 
     name: Expression | None = Field(default=None, description="By default the stem of the file.")
     description: str = ""
-    domain: Domain = Field(default=["0", "1"], description="[a, b]")
+    domain: Domain = Field(
+        default={"s": ["0", "1"]}, description="[a, b], or {z: [a, b]} to name the coordinate."
+    )
     parameters: Annotated[dict[str, Expression], Field(description="Name to number or expression.")] = {}
     options: Options = Field(default_factory=Options)
     expect: Expect = Field(default_factory=Expect)
@@ -173,6 +175,11 @@ class ProblemFile(Section):
     B_I: Matrix = Field(default=None, description="Boundary conditions: the integral of PDE states.")
     B_xwu: Matrix = Field(default=None, description="Boundary conditions: the right side.")
 
+    @property
+    def ends(self) -> list[str]:
+        """Those of an interval."""
+        return next(iter(self.domain.values()))
+
 
 EQUATION_KEYS = (
     *("ode_states", "pde_states", "disturbances", "controls"),
@@ -195,6 +202,7 @@ _SHAPES = {
     "float_type": "must be a number",
 }
 _LAYOUTS = {
+    "domain": "Write [a, b], or {z: [a, b]} to name the coordinate.",
     "parameters": "Write each as `name: value`, indented, with no dash before it.",
     **dict.fromkeys(("equations", "boundary"), "Write each after a dash, with = and no colon."),
     **dict.fromkeys(("regulated", "measured"), "Write each after a dash, with no colon: `tip = x(1)`."),
@@ -220,10 +228,8 @@ def validate(document: Document) -> ProblemFile:
     except ValidationError as error:
         first = min(error.errors(), key=lambda fault: document.line(*fault["loc"]) or 0)
         raise InputError(*_explained(first), line=document.line(*first["loc"])) from None
-    if len(file.domain) != 2:
-        raise InputError(
-            "domain must have two ends", f"Write [a, b]. {DECIMAL_COMMA}", line=document.line("domain")
-        )
+    with located(document.line("domain")):
+        _check_domain(file.domain)
     for field in fields(Settings):
         if (value := getattr(file.options, field.name)) is not None:
             with located(document.line("options", field.name)):
@@ -231,9 +237,20 @@ def validate(document: Document) -> ProblemFile:
     return file
 
 
+def _check_domain(axes: Mapping[str, list[str]]) -> None:
+    for name, ends in axes.items():
+        if len(ends) != 2:
+            raise InputError("domain must have two ends", f"Write [a, b]. {DECIMAL_COMMA}")
+        if not name.isalpha() or name in ("t", "pi"):
+            remedy = "Use letters alone, as in domain: {z: [0, 1]}. Time is t, and has no domain."
+            raise InputError(f"the coordinate cannot be named {quote(name)}", remedy)
+    if len(axes) > 1:
+        raise InputError("domain has more than one coordinate", "Give one interval, as in {z: [0, 1]}.")
+
+
 def _explained(fault: Mapping[str, Any]) -> tuple[str, str]:
     path = fault["loc"]
-    place = ".".join(part for part in path if isinstance(part, str))
+    place = "domain" if path[0] == "domain" else ".".join(part for part in path if isinstance(part, str))
     if fault["type"] == "extra_forbidden":
         inside = f" in {'.'.join(path[:-1])}" if path[:-1] else ""
         return f"unknown key {quote(path[-1])}{inside}", suggestion(path[-1], _keys(path[:-1]))

@@ -42,6 +42,13 @@ def _names(value: Any) -> Any:
     )
 
 
+def _axes(value: Any) -> Any:
+    """[a, b] for {s: [a, b]}."""
+    if isinstance(value, list) and len(value) == 1 and isinstance(value[0], dict):
+        value = value[0]
+    return {name: _words(ends) for name, ends in (value if isinstance(value, dict) else {"s": value}).items()}
+
+
 def _listed(value: Any) -> Any:
     """One expression, or one to a line, for a list of them."""
     return [line for line in value.splitlines() if line.strip()] if isinstance(value, str) else value
@@ -80,7 +87,12 @@ Assignments = Annotated[
         {"anyOf": [{"type": "object", "additionalProperties": _SCALAR}, _either(_TEXT).json_schema]}
     ),
 ]
-Domain = Annotated[list[str], BeforeValidator(_words), WithJsonSchema({"type": "array", "items": _SCALAR})]
+_ENDS = {"type": "array", "items": _SCALAR}
+Domain = Annotated[
+    dict[str, list[str]],
+    BeforeValidator(_axes),
+    WithJsonSchema({"anyOf": [_ENDS, {"type": "object", "additionalProperties": _ENDS}]}),
+]
 Orders = Annotated[
     list[Annotated[int, Field(ge=0, le=limits.MAX_ORDER)]],
     Field(max_length=limits.MAX_PDE_STATES),

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from pie_h2.errors import InputError
 from pie_h2.problem import limits
-from pie_h2.problem.expressions import forms, switches, syntax
+from pie_h2.problem.expressions import coordinate, forms, switches, syntax
 from pie_h2.problem.expressions.coefficients import (
     FUNCTIONS,
     ONE,
@@ -36,13 +35,12 @@ _USAGE = {
     "besseli": "besseli(order, f)",
 }
 _ARGUMENTS = {"int": (1, 3), "delay": (2,), "patch": (2,), "besselj": (2,), "besseli": (2,)}
-_DERIVATIVE = re.compile(r"(.+)_([st]+)")
 _HINTS = {
     "t": "Coefficients cannot depend on time. For a past value write delay(v, tau).",
-    "theta": "It exists only inside int(f, lo, hi), and in A_1 and A_2. In int(f) the variable is s.",
-    "s": "A constant is needed here.",
+    "theta": "It exists only inside int(f, lo, hi), and in A_1 and A_2. In int(f) the variable is {s}.",
+    "{s}": "A constant is needed here.",
     "e": "For the exponential write exp(...).",
-    "diff": "Write derivatives as x_t, x_s and x_ss.",
+    "diff": "Write derivatives as x_t, x_{s} and x_{s}{s}.",
     "nan": "Give a finite number.",
     "inf": "Give a finite number.",
 }
@@ -87,7 +85,7 @@ class Scope:
                 return self._product(tree)
             case "power":
                 return self._power(*tree.arguments)
-        return self._derivative(self.form(tree.arguments[0]), tree.text)
+        return self._derivative(self.form(tree.arguments[0]), coordinate.variables(tree.text))
 
     def coefficient(self, tree: Tree, role: str = "a dependence on") -> Coefficient:
         """An expression that holds no state or input."""
@@ -96,20 +94,22 @@ class Scope:
     def number(self, tree: Tree, what: str = "this value") -> float:
         number = self.coefficient(tree).number
         if number is None:
-            raise InputError(f"{what} must be a constant", "Write it with numbers and parameters, without s.")
+            raise InputError(f"{what} must be a constant", f"Write it without {coordinate.name()}.")
         return number
 
     def term(self, word: str) -> Term | None:
         """The state or input, or the derivative of one, that a word names."""
-        letters = ""
+        by: list[str] = []
         while word not in self.variables:
-            if len(letters) > 2 * limits.MAX_ORDER or not (found := _DERIVATIVE.fullmatch(word)):
+            word, _, subscript = word.rpartition("_")
+            if len(by) > 2 * limits.MAX_ORDER or not coordinate.variables(subscript):
                 return None
-            word, letters = found[1], found[2] + letters
-        term = Term(word, self.variables[word], letters.count("s"), letters.count("t"))
+            by += coordinate.variables(subscript)
+        term = Term(word, self.variables[word], len(by) - by.count("t"), by.count("t"))
         limits.require(max(term.ds, term.dt), limits.MAX_ORDER, "the order of a derivative")
         if term.ds and term.kind is Kind.SIGNAL:
-            raise InputError(f"{word} does not depend on s, so there is no {term}", "List it in pde_states.")
+            cause = f"{word} does not depend on {coordinate.name()}, so there is no {term}"
+            raise InputError(cause, "List it in pde_states.")
         return term
 
     def _name(self, word: str) -> Form:
@@ -128,11 +128,13 @@ class Scope:
         raise self._unknown(word, "name")
 
     def _unknown(self, word: str, what: str) -> InputError:
+        s = coordinate.name()
+        hints = {key.format(s=s): hint.format(s=s) for key, hint in _HINTS.items()}
         known = [*self.variables, *self.values, *self.coordinates, "pi", *FUNCTIONS, *_USAGE]
         for name, kind in self.variables.items():
-            known += [f"{name}_{letters}" for letters in (("t", "s", "ss") if kind is Kind.LOCAL else "t")]
+            known += [f"{name}_{letters}" for letters in (("t", s, s + s) if kind is Kind.LOCAL else "t")]
         declare = "Declare it as a parameter, a state or an input, and write products with *."
-        remedy = _HINTS.get(word) or self._notation(word) or suggestion(word, known, declare)
+        remedy = hints.get(word) or self._notation(word) or suggestion(word, known, declare)
         return InputError(f"unknown {what} {quote(word)}", remedy)
 
     def _notation(self, word: str) -> str | None:
@@ -140,7 +142,8 @@ class Scope:
         names = {*self.variables, *self.values, *self.coordinates}
         state = word.removeprefix("d") if "_" not in word else word.rpartition("_")[0]
         if state in self.variables:
-            return f"Position is s and time is t: write derivatives as {state}_t, {state}_s and {state}_ss."
+            s = coordinate.name()
+            return f"Position is {s} and time is t: write {state}_t, {state}_{s} and {state}_{s}{s}."
         factors = ((word[:cut], word[cut:]) for cut in range(1, len(word)))
         return next((f"For a product write {a}*{b}." for a, b in factors if a in names and b in names), None)
 
@@ -205,13 +208,15 @@ class Scope:
         """x(0.3), x(s), and likewise for a parameter that varies with s."""
         name = where.text if where.kind == "name" and where.text in self.coordinates else None
         if term and term.kind is Kind.LOCAL:
-            if name == ("theta" if self.inner else "s"):
+            if name == ("theta" if self.inner else coordinate.name()):
                 return {term: ONE}
             return {
                 term._replace(kind=Kind.POINT, at=self._position(where, f"the position in {word}(...)")): ONE
             }
-        if word in self.values and name in ("s", "theta"):
-            return {UNIT: self.values[word] if name == "s" else self.values[word].swapped()}
+        if word in self.values and name in (coordinate.name(), "theta"):
+            return {
+                UNIT: self.values[word].swapped() if self.inner and name == "theta" else self.values[word]
+            }
         if word in self.values and self.values[word].number is None:
             return {UNIT: self.values[word].at(self._position(where, f"the position in {word}(...)"))}
         past = f" For a past value write delay({word}, tau)." if term else ""
@@ -284,26 +289,27 @@ class Scope:
     def _ranges(self, *ends: Tree) -> dict[Kind, Coefficient]:
         """An integral between these limits as integrals of the three kinds, each with a weight in theta."""
         a, b = domain = self.interval
+        s = coordinate.name()
         lo, hi = (
-            None if end == Tree("name", "s") else self._position(end, "a limit other than s") for end in ends
+            None if end == Tree("name", s) else self._position(end, f"a limit other than {s}") for end in ends
         )
         if lo is not None and hi is not None:
             return {Kind.WHOLE: forms.window(lo, hi, domain) - forms.window(hi, lo, domain)}
         fixed, sign = (hi, -ONE) if lo is None else (lo, ONE)
         if fixed is None:
-            raise InputError("both limits of an integral are s", "Make one of them a number.")
+            raise InputError(f"both limits of an integral are {s}", "Make one of them a number.")
         below, above = forms.window(a, fixed, domain), forms.window(fixed, b, domain)
         return {Kind.LOWER: sign * above, Kind.UPPER: -sign * below}
 
-    def _derivative(self, bracket: Form, letters: str) -> Form:
-        limits.require(len(letters), limits.MAX_ORDER, "the order of a derivative")
-        if self.inner or "s" not in self.coordinates:
+    def _derivative(self, bracket: Form, by: list[str]) -> Form:
+        limits.require(len(by), limits.MAX_ORDER, "the order of a derivative")
+        if self.inner or coordinate.name() not in self.coordinates:
             raise InputError("a bracket cannot be differentiated here", "Write its derivative out.")
-        if steps := letters.count("t"):
+        if steps := by.count("t"):
             if not _variable(bracket) or any(term.kind is Kind.FLUX for term in bracket):
                 raise InputError("this bracket cannot be differentiated in time", "Write its derivative out.")
             bracket = {term._replace(dt=term.dt + steps): c for term, c in bracket.items() if term != UNIT}
-        result, depth = bracket, letters.count("s")
+        result, depth = bracket, len(by) - steps
         for _ in range(depth):
             result = forms.derivative(result)
         if depth and self.domain and any(coefficient.cuts[0] for coefficient in bracket.values()):

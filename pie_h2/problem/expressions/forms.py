@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from pie_h2.errors import InputError
 from pie_h2.problem import limits
+from pie_h2.problem.expressions import coordinate
 from pie_h2.problem.expressions.approximation import Limit, composition, peak
 from pie_h2.problem.expressions.coefficients import ONE, Coefficient, Interval, indicator
 
@@ -34,7 +35,8 @@ class Term(NamedTuple):
     at: float = 0.0
 
     def __str__(self) -> str:
-        text = f"{self.name}_{'s' * self.ds}{'t' * self.dt}" if self.ds or self.dt else self.name
+        subscript = coordinate.name() * self.ds + "t" * self.dt
+        text = f"{self.name}_{subscript}" if subscript else self.name
         if self.kind is Kind.SIGNAL:
             return f"delay({text}, {self.at:g})" if self.at else text
         if self.kind is Kind.POINT:
@@ -86,7 +88,7 @@ def derivative(form: Form) -> Form:
     parts: list[Form] = []
     for term, coefficient in form.items():
         if term.kind in (Kind.LOWER, Kind.UPPER, Kind.FLUX):
-            cause = "a bracket under _s cannot hold an integral up to s, or another such bracket with a patch"
+            cause = "a differentiated bracket cannot hold a running integral, or the derivative of a patch"
             raise InputError(cause, "Write its derivative out.")
         parts.append({term: coefficient.derivative()})
         if term.kind is Kind.LOCAL:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from pie_h2.errors import InputError
 from pie_h2.problem import limits
+from pie_h2.problem.expressions import coordinate
 from pie_h2.problem.messages import DECIMAL_COMMA, quote
 
 
@@ -67,7 +68,7 @@ NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 NAME = re.compile(r"[^\W\d_]\w*")
 _TOKEN = re.compile(
     rf"(?P<number>{NUMBER})"
-    rf"|(?P<name>{NAME.pattern})|(?P<derivative>(?<=\))_[st]+\b)|(?P<symbol>==|\S)"
+    rf"|(?P<name>{NAME.pattern})|(?P<derivative>(?<=\))_\w+)|(?P<symbol>==|\S)"
 )
 _SYMBOLS = str.maketrans(
     dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-")
@@ -181,14 +182,17 @@ class _Parser:
             tree = self.sum()
             self.expect(")")
             if self.next.kind == "derivative":
-                return Tree("derivative", self.tokens.pop().text[1:], (tree,))
+                if not coordinate.variables(subscript := self.tokens.pop().text[1:]):
+                    remedy = f"Position is {' and '.join(coordinate.names())}, and time is t."
+                    raise InputError(f"unknown derivative _{subscript} in {quote(self.text)}", remedy)
+                return Tree("derivative", subscript, (tree,))
             return tree
         if self.next.kind not in ("number", "name"):
             raise self.unexpected()
         kind, text = self.tokens.pop()
         if kind == "number":
             _check_range(text)
-        elif text not in ("s", "pi") and self.take("("):
+        elif text not in (*coordinate.names(), "pi") and self.take("("):
             arguments = [self.sum()]
             while self.take(","):
                 arguments.append(self.sum())

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from pie_h2.errors import InputError
-from pie_h2.problem.expressions import forms
+from pie_h2.problem.expressions import coordinate, forms
 from pie_h2.problem.expressions.approximation import resolved
 from pie_h2.problem.expressions.coefficients import ONE
 from pie_h2.problem.expressions.forms import Form, Kind, Term
@@ -91,7 +91,7 @@ def _eliminated(
             if not (candidates := unknowns(form, kind)):
                 raise _surplus(row, [term.name for term in unknowns(row.form, kind)], sources)
             if kind is Kind.SIGNAL and (term := forms.varying(form)):
-                cause = f"the equation of {candidates[0].name} depends on s, in its term with {term}"
+                cause = f"the equation of {candidates[0].name} depends on {coordinate.name()}, through {term}"
                 raise InputError(cause, "Take a PDE state at a point, x(1), or integrate it, int(x).")
             try:
                 resolved(ONE / form[candidates[0]], 0, system.domain)
