@@ -11,8 +11,9 @@ from pie_h2.errors import NoCertificate
 from pie_h2.lpi import faces, sdp, solvers
 from pie_h2.lpi.cone import Face, NoInterior
 from pie_h2.lpi.kyp.search import Unresolved
+from pie_h2.lpi.margins import prove
 from pie_h2.lpi.program import Basis, Coupling
-from pie_h2.lpi.proof import Proof, prove
+from pie_h2.lpi.proof import Proof
 from pie_h2.plant.coupling import exchanges, local_groups
 from pie_h2.plant.gpde import GPDE
 from pie_h2.plant.scaling import Scaling

@@ -15,8 +15,8 @@ from pie_h2.errors import NoCertificate
 from pie_h2.lpi import check, faces
 from pie_h2.lpi.cone import NoInterior
 from pie_h2.lpi.expression import square
+from pie_h2.lpi.margins import prove
 from pie_h2.lpi.program import Basis, Program
-from pie_h2.lpi.proof import prove
 from pie_h2.lpi.sdp import SDP, Block
 from pie_h2.operators.pi import PIOperator, Space
 from pie_h2.settings import Settings

@@ -1,4 +1,8 @@
-"""The check of a certificate of the Riccati route: Cholesky factorisations, and no solver."""
+"""The check of a certificate of the Riccati route: Cholesky factorisations, and no solver.
+
+P may weigh one state 1e30 times as much as another. So no entry is judged beside the largest: each tolerance
+is made of the sizes of its own row and column, and stays the same when a state changes its unit.
+"""
 
 from __future__ import annotations
 
@@ -16,6 +20,7 @@ from pie_h2.lpi.kyp.split import Parts, Split
 from pie_h2.lpi.program import Program
 from pie_h2.lpi.slack import OUTPUT_NOISE, held_coordinates
 from pie_h2.operators import legendre
+from pie_h2.operators.graph import components
 from pie_h2.operators.legendre import ROUNDING, Array
 
 VANISHING = 1e-13
@@ -34,10 +39,13 @@ def proved_cost(
         raise NoCertificate("the variables do not fit the inequality")
     if not all(np.all(block @ variables > 0) for block in program.signs):
         raise NoCertificate("a variable that must be positive is not")
+    cost = legendre.resize(program.cost.matrix, program.count)[0]
+    summed = np.abs(cost) @ np.abs(variables)
     for vector in program.equalities:
         matrix = legendre.resize(vector.matrix, program.count)
-        size = np.abs(matrix).max(initial=0) * np.abs(variables[matrix.any(axis=0)]).sum()
-        if not np.abs(matrix @ variables).max(initial=0) <= VANISHING * size:
+        if not np.all(
+            np.abs(matrix @ variables) <= VANISHING * (np.abs(matrix) @ np.abs(variables) + summed)
+        ):
             raise NoCertificate("the equalities miss by more than rounding error")
     for split, face, own in zip(splits, faces, shares, strict=True):
         if face.bases != list(split.tops):
@@ -45,18 +53,11 @@ def proved_cost(
         if own.shape != (len(split.small),) or not np.all((own >= 0) & (own < EXTREME)):
             raise NoCertificate("a tail inequality is taken a negative number of times")
         parts = split.parts(variables[None], own[None])
-        _require_no_excess(split, parts)
-        _require_positive(split, face, parts)
-    cost = legendre.resize(program.cost.matrix, program.count)[0]
-    return float(cost @ variables + ROUNDING * np.abs(cost) @ np.abs(variables))
-
-
-def _require_no_excess(split: Split, parts: Parts) -> None:
-    for pair, poly in parts.excess.items():
-        sizes = np.sqrt(parts.local_size[[split.slack.signals.jet(signal).state for signal in pair]])
-        # Integration by parts differentiates the coefficients, and so magnifies their rounding error.
-        if not np.abs(poly).max() <= VANISHING * split.size**2 * sizes.prod():
-            raise NoCertificate("the inequality holds a derivative that nothing bounds")
+        held, null = held_coordinates(split.coordinates.labels, face)
+        _require_unread(split, null)
+        _require_local(split, parts)
+        _require_finite(*gram(split, parts), held, null)
+    return float(cost @ variables + ROUNDING * summed)
 
 
 def allowance(size: Array) -> Array:
@@ -65,7 +66,7 @@ def allowance(size: Array) -> Array:
     ``size`` holds, for each entry, the size of what was summed in it.
     """
     roots = np.sqrt(np.diag(size))
-    return ROUNDING * roots * (size @ (1 / np.where(roots > 0, roots, np.inf)))
+    return ROUNDING * roots * (size @ (1 / np.where(roots > 0, roots, np.inf))) + 1 / EXTREME
 
 
 def gram(split: Split, parts: Parts) -> tuple[Array, Array]:
@@ -74,24 +75,36 @@ def gram(split: Split, parts: Parts) -> tuple[Array, Array]:
     return parts.finite[0] + integral, (parts.finite_size + parts.finite_size.T) / 2 + np.abs(integral)
 
 
-def _require_positive(split: Split, face: Face, parts: Parts) -> None:
-    matrix, size = gram(split, parts)
-    held, null = held_coordinates(split.coordinates.labels, face)
-    _require_unread(split, null)
-    summed = np.abs(null) @ size
-    if not np.all(
-        np.abs(null @ matrix) <= VANISHING * np.where(summed, summed.max(axis=1, keepdims=True), 0)
-    ):
+def _require_unread(split: Split, null: Array) -> None:
+    """No output may read what nothing bounds. Beside a large P, its square would pass for rounding error."""
+    for term in split.slack.terms:
+        if term.variables[0] == ONE and term.weight[0] < 0:
+            rows = split.slack.rows[id(term.right)]
+            beyond = np.setdiff1d(np.arange(rows.local.shape[2]), split.bounded)
+            read = split.coordinates.finite_rank(rows) @ null.T, rows.local[..., beyond]
+            if not all(np.all(np.abs(weights) <= OUTPUT_NOISE) for weights in read):
+                raise NoCertificate("an output holds a boundary value or a delayed input that nothing bounds")
+
+
+def _require_local(split: Split, parts: Parts) -> None:
+    """W is positive by more than its rounding error, and no other local term is left."""
+    # Integration by parts differentiates the coefficients, and so magnifies their rounding error.
+    size = split.size**2 * parts.local_size
+    for (a, b), poly in parts.excess.items():
+        if not np.abs(poly).max() <= VANISHING * max(size[a, b], min(size[a, a], size[b, b])):
+            raise NoCertificate("the inequality holds a derivative that nothing bounds")
+    weight, needed = parts.weight[0], allowance(size[np.ix_(split.bounded, split.bounded)])
+    for group in components(np.abs(weight).sum(axis=2)):
+        if not np.all(bessel.floor(weight[np.ix_(group, group)]) > needed[group]):
+            raise NoCertificate("short waves lose no more energy than rounding error could give them")
+
+
+def _require_finite(matrix: Array, size: Array, held: np.ndarray, null: Array) -> None:
+    """The Gram matrix annuls the rows of ``null``, and is positive on the ``held`` coordinates."""
+    roots = np.sqrt(np.diag(size))
+    summed = (np.abs(null) @ size / np.where(roots > 0, roots, np.inf)).max(axis=1, initial=0)
+    if not np.all(np.abs(null @ matrix) <= VANISHING * np.outer(summed, roots)):
         raise NoCertificate("the inequality holds a boundary value that nothing bounds")
     shifted = matrix[np.ix_(held, held)] - np.diag(allowance(size[np.ix_(held, held)]))
     if not np.isfinite(shifted).all() or (len(shifted) and scipy.linalg.lapack.dpotrf(shifted)[1]):
         raise NoCertificate("a Gram matrix is not positive by more than its rounding error")
-
-
-def _require_unread(split: Split, null: Array) -> None:
-    """No output may read what nothing bounds. Squared, a small weight would pass for rounding error."""
-    for term in split.slack.terms:
-        if term.variables[0] == ONE and term.weight[0] < 0:
-            rows = split.coordinates.finite_rank(split.slack.rows[id(term.right)])
-            if np.abs(rows @ null.T).max(initial=0) > OUTPUT_NOISE:
-                raise NoCertificate("an output holds a boundary value or a delayed input that nothing bounds")

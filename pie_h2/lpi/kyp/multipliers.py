@@ -14,7 +14,7 @@ from pie_h2.lpi.kyp import bessel
 from pie_h2.lpi.kyp.family import Family
 from pie_h2.lpi.kyp.kernel import annulling
 from pie_h2.lpi.kyp.split import Split
-from pie_h2.lpi.proof import widest_margin
+from pie_h2.lpi.margins import widest_margin
 from pie_h2.lpi.sdp import SDP, Block, pack, unpack
 from pie_h2.operators import legendre
 from pie_h2.operators.graph import components

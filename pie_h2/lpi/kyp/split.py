@@ -30,7 +30,7 @@ class Parts(NamedTuple):
     excess: dict[Pair, Array]
     """The local terms that hold a signal which is not bounded. They must vanish."""
     local_size: Array
-    """[state]: the largest local coefficient that a state or remainder had before any could cancel."""
+    """[signal, signal]: the size of the local terms between their two states, before any could cancel."""
     finite_size: Array
     """The size of what was summed in each entry of the finite part."""
 
@@ -89,7 +89,7 @@ class Split:
         slack, order = self.slack, len(self.coordinates.labels)
         local: dict[Pair, Array] = {}
         finite, size = np.zeros((2, len(points), order, order))
-        local_size = np.zeros(len(self.tops) + len(slack.signals.remainders))
+        local_size = np.zeros((len(slack.signals),) * 2)
 
         def gather(terms: dict[Pair, Array]) -> None:
             for pair, poly in terms.items():
@@ -98,19 +98,22 @@ class Split:
         for term in (term for term in slack.terms if points[:, term.variables].any()):
             clock.check()
             sides = slack.rows[id(term.left)], slack.rows[id(term.right)]
-            form, summed = weighted(term.middle(points), *sides, self.coordinates)
+            form, summed = weighted(middle := term.middle(points), *sides, self.coordinates)
             gather(form.local)
             finite, size = finite + form.finite, size + summed
-            for pair, poly in form.local.items():
-                np.maximum.at(local_size, [slack.signals.jet(at).state for at in pair], np.abs(poly).max())
+            left, right = (np.abs(side.local).max(axis=1) for side in sides)
+            local_size += legendre.resize(left.T @ np.abs(middle).max(axis=(0, 3)) @ right, *local_size.shape)
         form = normalise(Form(local, finite), slack.signals, self.tops, self.coordinates)
-        owners = [state for state, _ in slack.signals.levels]
-        ends = np.sqrt(local_size[owners]) @ np.abs(self.coordinates.traces).sum(axis=1)
-        local, finite, size = form.local, form.finite, size + np.outer(ends, ends)
+        local_size = self._by_state(local_size)
+        ends = np.abs(self.coordinates.traces).sum(axis=1)
+        local, finite = form.local, form.finite
+        size = size + ends.T @ local_size[: len(ends), : len(ends)] @ ends
         for share, (tail, columns) in (
             zip(shares.T, self.inequalities, strict=True) if shares is not None else ()
         ):
             gather({pair: -share[:, None] * poly for pair, poly in tail.local.items()})
+            for pair, poly in tail.local.items():
+                local_size[pair] += np.abs(share).max() * np.abs(poly).max()
             finite[:, columns[:, None], columns] -= share[:, None, None] * tail.finite
             size[:, columns[:, None], columns] += np.abs(share[:, None, None] * tail.finite)
 
@@ -130,6 +133,13 @@ class Split:
         """[..., state, coefficient]: the diagonal of W at the top level of each state."""
         at = [self.bounded.index(self.slack.signals.index[Jet(*top)]) for top in enumerate(self.tops)]
         return weight[..., at, at, :]
+
+    def _by_state(self, sizes: Array) -> Array:
+        """Each entry as the largest between the same two states: integration by parts mixes their levels."""
+        owners = np.array([self.slack.signals.jet(at).state for at in range(len(sizes))], dtype=int)
+        largest = np.zeros_like(sizes)
+        np.maximum.at(largest, np.ix_(owners, owners), np.maximum(sizes, sizes.T))
+        return largest[np.ix_(owners, owners)]
 
     def _above(self, signal: int) -> int:
         """How many more moments the top level needs than the signal, to give the signal's."""
