@@ -1,18 +1,26 @@
-"""No bound is on the wrong side of the truth, over random plants. PIE_H2_RANDOM_PLANTS says how many."""
+"""No bound is on the wrong side of the truth, over random plants. PIE_H2_RANDOM_PLANTS says how many.
 
+The spectral model's veto is off, so a false bound would show here and not be withheld.
+"""
+
+import math
 import os
 from functools import cache
-from itertools import pairwise
+from itertools import pairwise, product
+from unittest import mock
 
+import numpy as np
 import pytest
 from optima import abscissa, h2_optimum
 from random_plants import RandomPlant
 
 import pie_h2
 from pie_h2.problem.reader import parse
+from pie_h2.spectral.refinement import Estimate
 
-SEEDS = range(int(os.environ.get("PIE_H2_RANDOM_PLANTS", "6")))
-PARTS = ("controller", "estimator", "norm", "output_feedback")
+SEEDS = range(int(os.environ.get("PIE_H2_RANDOM_PLANTS", "4")))
+CASES = list(product(SEEDS, ["cvxopt", "riccati"]))
+PARTS = ("controller", "norm", "estimator", "stability", "output_feedback", "hinf")
 DEGREES = (24, 40, 64, 100, 160)
 
 CONVERGED = 1e-4
@@ -22,43 +30,61 @@ ROUNDING = 1e-8
 """The relative error that the model's Riccati and Lyapunov equations may have."""
 
 
-def solve(problem, part):
-    if part == "norm":
-        return pie_h2.norm(problem)
-    return getattr(pie_h2.synthesize(problem, design=part.replace("_", "-")), part)
+def bracket(problem, part, solver):
+    """The certified bounds from below and from above, each None if there is none."""
+    with mock.patch.object(Estimate, "error", math.inf):
+        if part == "stability":
+            return pie_h2.stability(problem, solver=solver).decay_rate, None
+        if part in ("norm", "hinf"):
+            bound = pie_h2.norm(problem, solver=solver, norm="h2" if part == "norm" else part)
+        else:
+            bound = getattr(pie_h2.synthesize(problem, design=part.replace("_", "-"), solver=solver), part)
+    return bound.lower, bound.gamma
 
 
-def truth(seed, part):
-    """The optimum, and a generous relative error of it."""
-    plants = (RandomPlant(seed, degree) for degree in DEGREES)
-    for rough, optimum in pairwise(plant.factor * h2_optimum(plant.model, part) for plant in plants):
-        if (error := 2 * abs(rough / optimum - 1) + ROUNDING) < CONVERGED:
-            return optimum, error
+def figure(plant, part):
+    A, B, _, C = plant.model[:4]
+    if part == "stability":  # Of the modes that the model resolves. Shorter waves can only lower the rate.
+        roots = np.linalg.eigvals(A)
+        return -plant.speed * roots[np.abs(roots.imag) < 15].real.max()
+    if part == "hinf":
+        gains = (C @ np.linalg.solve(1j * f * np.eye(len(A)) - A, B) for f in np.linspace(0, 3, 60) ** 2)
+        return plant.z_unit * max(np.linalg.norm(gain, 2) for gain in gains)
+    return plant.factor * h2_optimum(plant.model, part)
+
+
+@cache
+def truth(seed):
+    """What is asked of this plant, the true figure, and a generous relative error of it."""
+    plant, part = RandomPlant(seed, DEGREES[1]), PARTS[seed % len(PARTS)]
+    is_unstable = part in ("norm", "stability", "hinf") and abscissa(plant.model.A) >= 0
+    if is_unstable or (part == "output_feedback" and len(plant.slots) > 6):
+        part = ("controller", "estimator")[seed // len(PARTS) % 2]
+    for rough, value in pairwise(figure(RandomPlant(seed, degree), part) for degree in DEGREES):
+        if (error := 2 * abs(rough / value - 1) + ROUNDING) < CONVERGED:
+            return part, value, error
     pytest.fail("the model does not converge")
 
 
 @cache
-def trial(seed):
-    """The product's bound, then the truth."""
-    plant, part = RandomPlant(seed, DEGREES[1]), PARTS[seed % len(PARTS)]
-    has_no_norm = part == "norm" and abscissa(plant.model.A) >= 0
-    is_slow = part == "output_feedback" and len(plant.states) > 1
-    if has_no_norm or is_slow:
-        part = PARTS[seed % 2]
-    return solve(parse(plant.text, f"random-{seed}"), part), *truth(seed, part)
+def found(seed, solver):
+    return bracket(parse(RandomPlant(seed, DEGREES[0]).text, f"random-{seed}"), truth(seed)[0], solver)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_the_bracket_holds_the_true_optimum(seed):
-    bound, optimum, error = trial(seed)
-    assert bound.gamma is None or bound.gamma >= optimum * (1 - error)
-    assert bound.lower is None or bound.lower <= optimum * (1 + error)
+@pytest.mark.parametrize(("seed", "solver"), CASES)
+def test_the_bracket_holds_the_truth(seed, solver):
+    """A refusal is no false bound. The next test counts those."""
+    (lower, upper), (_, value, error) = found(seed, solver), truth(seed)
+    assert lower is None or lower <= value * (1 + error)
+    assert upper is None or upper >= value * (1 - error)
 
 
-def test_nearly_all_are_certified_within_one_percent():
-    missed = [
-        seed
-        for seed, (bound, optimum, _) in zip(SEEDS, map(trial, SEEDS), strict=True)
-        if bound.status != "certified" or bound.gamma > 1.01 * optimum
-    ]
-    assert len(missed) <= 0.05 * len(SEEDS), missed
+def test_nearly_all_figures_are_there_and_near_the_truth():
+    def is_near(seed, solver):
+        (lower, upper), (part, value, _) = found(seed, solver), truth(seed)
+        if part == "stability":
+            return lower is not None and lower >= 0.95 * value
+        return (upper or math.inf) <= 1.01 * value and (part == "hinf" or (lower or 0) >= 0.99 * value)
+
+    missed = [case for case in CASES if not is_near(*case)]
+    assert len(missed) <= 0.05 * len(CASES), missed

@@ -11,6 +11,8 @@ import yaml
 from elements import Mesh
 from optima import Plant
 
+KINDS = ("diffusion", "waves", "delay", "transport", "diffusion", "late", "pair")
+
 SCALARS = ("v", "w", "w2", "noise", "u")
 
 
@@ -33,8 +35,10 @@ class RandomPlant:
 
     def __init__(self, seed, degree):
         self.rng = np.random.default_rng(seed)
-        self.kind = self.rng.choice(["diffusion", "transport", "delay", "pair"], p=[0.6, 0.17, 0.15, 0.08])
-        self.states = {"delay": [], "pair": ["x", "q"]}.get(self.kind, ["x"])
+        self.kind = KINDS[seed % len(KINDS)]
+        self.states = {"delay": [], "pair": ["x", "q"], "waves": ["x", "q"]}.get(self.kind, ["x"])
+        self.mix = self.kind == "waves" and self.chance(0.6) and self.number(0.3, 1)
+        """If set, the text's states are sums and differences of the two waves, as those of a string are."""
         self.has_ode = self.kind == "delay" or self.chance(0.3)
         self.cut = self.kind == "diffusion" and self.chance(0.15) and self.number(0.25, 0.75)
         self.mesh = Mesh(degree, [self.cut] if self.cut else [])
@@ -43,7 +47,7 @@ class RandomPlant:
         self.units = {name: self.unit(2) for name in ("x", "q", "v", "u")}
         self.factor = np.sqrt(self.speed) * self.z_unit
 
-        size, lines = len(self.mesh.s), self.states or ["past"]
+        size, lines = len(self.mesh.s), self.states + ["past"] * (self.kind in ("delay", "late"))
         self.unknowns = np.eye(size * len(lines) + len(SCALARS))
         self.slots = {name: np.arange(size) + size * index for index, name in enumerate(lines)}
         self.slots |= {name: np.array([index - len(SCALARS)]) for index, name in enumerate(SCALARS)}
@@ -67,6 +71,9 @@ class RandomPlant:
 
     def signal(self, name, suffix="", order=0):
         text = f"{self.units.get(name, 1)}*{self.length}^{order}*{name}{suffix}"
+        if self.mix and name in self.states:
+            other, share = ("q", self.mix) if name == "x" else ("x", -self.mix)
+            text = f"({text} + ({share})*{self.units[other]}*{self.length}^{order}*{other}{suffix})"
         return Term(text, self.unknowns[self.slots[name]])
 
     def position(self, place):
@@ -98,9 +105,12 @@ class RandomPlant:
         if self.kind == "delay":
             return self.draw_delay()
         actuator = self.signal("v" if self.has_ode and self.chance(0.5) else "u")
+        if self.kind == "late":
+            actuator = self.delayed("v" if actuator.text.endswith("v") else "u")
+        travels = self.kind in ("transport", "waves") or (self.kind == "late" and self.chance(0.3))
+        principal = self.transport if travels else self.diffusion
         for name in self.states:
             at_end = name == "x" and self.chance(0.35)
-            principal = self.transport if self.kind == "transport" else self.diffusion
             rate = principal(name, actuator if at_end else None)
             rate += self.number(-2, 3) * self.shaped(self.signal(name), 0.5)
             rate += self.shaped(self.signal("w" if name == "x" else "w2"))
@@ -124,7 +134,7 @@ class RandomPlant:
         for end in (0, 1):
             fed = actuator if end else None
             given, node = fed.text if fed else "0", -end
-            if self.chance(0.4) and not (fed and fed.text.endswith("u")):
+            if self.chance(0.4) and not (fed and not fed.text.endswith("v")):
                 self.boundary.append(f"{self.point(name, end).text} = {given}")
                 self.values[self.slots[name][node]] = fed.rows[0] if fed else 0
                 continue
@@ -139,25 +149,32 @@ class RandomPlant:
 
     def transport(self, name, actuator):
         c0, c1 = self.number(0.7, 2), self.number(0, 1) * self.chance(0.5)
-        inflow = self.number(-0.4, 0.4) * self.chance(0.3) * self.point(name, 1)
+        inlet, sign = (1, 1) if name == "q" else (0, -1)
+        if self.kind == "waves":
+            inflow = self.number(-0.9, 0.9) * self.point("x" if inlet else "q", inlet)
+        else:
+            inflow = self.number(-0.4, 0.4) * self.chance(0.3) * self.point(name, 1)
         inflow = inflow + actuator if actuator else inflow
-        self.boundary.append(f"{self.point(name, 0).text} = {inflow.text}")
-        self.feed(name, c0, inflow)
-        rows = -(c0 + c1 * self.mesh.s)[:, None] * self.mesh.slope @ self.signal(name).rows
-        rate = Term(f"-({c0} + {c1}*p)*{self.signal(name, '_s', 1).text}", rows)
+        self.boundary.append(f"{self.point(name, inlet).text} = {inflow.text}")
+        self.feed(name, c0 + c1 * inlet, inflow, inlet)
+        rows = sign * (c0 + c1 * self.mesh.s)[:, None] * self.mesh.slope @ self.signal(name).rows
+        rate = Term(f"({sign})*({c0} + {c1}*p)*{self.signal(name, '_s', 1).text}", rows)
         # Without this loss a recycled stream could grow at every frequency, which no gain could mend.
         return rate + -2.5 * self.signal(name)
 
-    def feed(self, name, speed, inflow):
+    def feed(self, name, speed, inflow, inlet=0):
         """The upwind flux into a stream."""
-        jump = inflow.rows - self.point(name, 0).rows
-        self.rates[self.slots[name]] += speed * self.mesh.source(0)[:, None] * jump
+        jump = inflow.rows - self.point(name, inlet).rows
+        self.rates[self.slots[name]] += speed * self.mesh.source(-inlet)[:, None] * jump
 
-    def draw_delay(self):
-        tau, name = self.number(0.1, 1.2), "u" if self.chance(0.4) else "v"
+    def delayed(self, name):
+        tau = self.number(0.1, 1.2)
         self.feed("past", 1 / tau, self.signal(name))
         self.rates[self.slots["past"]] -= self.mesh.slope @ self.signal("past").rows / tau
-        late = Term(f"{self.units[name]}*delay({name}, {tau}/{self.speed})", self.point("past", 1).rows)
+        return Term(f"{self.units[name]}*delay({name}, {tau}/{self.speed})", self.point("past", 1).rows)
+
+    def draw_delay(self):
+        late = self.delayed(name := "u" if self.chance(0.4) else "v")
         rate = self.number(-2, 0.7) * self.signal("v") + self.signed(0.3, 1.5) * late + self.signal("w")
         self.set_rate("v", rate if name == "u" else rate + self.signal("u"))
 
