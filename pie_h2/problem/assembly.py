@@ -17,7 +17,7 @@ from pie_h2.plant.model import Segment
 from pie_h2.problem import limits
 from pie_h2.problem.expressions import approximation, forms
 from pie_h2.problem.expressions.coefficients import ONE, Coefficient, Interval
-from pie_h2.problem.expressions.forms import Kind, Term
+from pie_h2.problem.expressions.forms import Kind, Term, Window
 from pie_h2.problem.messages import located
 from pie_h2.problem.rewriting.system import Row, System
 
@@ -44,20 +44,20 @@ def assemble(system: System, orders: Mapping[str, int]) -> Assembly:
 
     finite = (*system.ode.values(), *system.z, *system.y, *system.conditions)
     for index, row in enumerate(finite):
-        builder.finite(index, row, None)
+        builder.finite(index, row)
     indices = iter(range(len(finite), layout.range.finite))
     for (piece, _), row in product(enumerate(pieces[1:]), _continuous(system, orders)):
-        builder.jump(next(indices), row, piece)
+        builder.jump(next(indices), row, pieces[piece][1], system.jumps)
     for state, segment in enumerate(segments):
         if segment.delay:
-            builder.delay_line(next(indices), state)
+            builder.delay_line(next(indices), state, system.signals)
         else:
             builder.function(state, system.pde[segment.name])
     return Assembly(GPDE(layout, builder.operator()), segments, builder.error)
 
 
 def _cuts(system: System) -> set[float]:
-    cuts: set[float] = set()
+    cuts = {point.at for point in system.jumps}
     for row in (*system.rows(), *(flux.row for flux in system.fluxes)):
         for term, coefficient in row.form.items():
             cuts.update(*coefficient.cuts, [term.at] if term.kind is Kind.POINT else [])
@@ -65,10 +65,12 @@ def _cuts(system: System) -> set[float]:
 
 
 def _delay_lines(system: System) -> Iterator[Segment]:
-    delays: dict[str, set[float]] = {name: {0.0} for name in (*system.ode, *system.w, *system.u)}
+    delays: dict[str, set[float]] = {
+        name: {0.0} for name in (*system.ode, *system.w, *system.u, *system.signals)
+    }
     for row in (*system.rows(), *(flux.row for flux in system.fluxes)):
         for term in (term for term in row.form if term.kind is Kind.SIGNAL):
-            delays[term.name].add(term.at)
+            delays[term.name].update(term.ages)
     return (
         Segment(name, *span, delay=True) for name, times in delays.items() for span in pairwise(sorted(times))
     )
@@ -111,25 +113,27 @@ class _Builder:
         self.peaks: dict[Coefficient, float] = {}
         self.error = 0.0
 
-    def finite(self, index: int, row: Row, piece: int | None) -> None:
+    def finite(self, index: int, row: Row) -> None:
         with located(row.line):
             for term, coefficient in row.form.items():
                 if term.kind is Kind.WHOLE:
                     for _, column, table in self._kernels(term, coefficient, self.pieces[0], shape=True):
                         self._add("Q1", index, column, table.T)
+                elif term.window:
+                    for column, table in self._links(term.name, term.window, shape=True):
+                        self._add("Q1", index, column, table * self._series(coefficient, self.pieces[0]))
                 else:
-                    column, factor = self._column(term, piece)
+                    column, factor = self._column(term)
                     self._add("P", index, column, factor * self._series(coefficient, self.pieces[0]))
 
-    def jump(self, index: int, row: Row, piece: int) -> None:
-        """The form at the right end of a piece, minus the form at the left end of the next."""
-        cut = self.pieces[piece][1]
-        sides = {piece: (np.nextafter(cut, -np.inf), ONE), piece + 1: (cut, -ONE)}
-        for side, (position, sign) in sides.items():
-            for term, coefficient in row.form.items():
-                point = term._replace(kind=Kind.POINT, at=cut) if term.kind is Kind.LOCAL else term
-                with located(row.line):
-                    self.finite(index, Row({point: sign * coefficient.at(position)}), side)
+    def jump(self, index: int, row: Row, cut: float, jumps: Mapping[Term, Row]) -> None:
+        """The form on the left of a cut, minus the form on its right once the jumps are taken off."""
+        with located(row.line):
+            left, right = (forms.evaluate(row.form, cut, self.domain, side) for side in (-1, 1))
+            sided = {point._replace(side=1): jump.form for point, jump in jumps.items() if point.at == cut}
+            rises = [forms.scale(sided[term], c) for term, c in right.items() if term in sided]
+            for form in (left, forms.scale(right, -ONE), *rises):
+                self.finite(index, Row(form))
 
     def function(self, state: int, row: Row) -> None:
         """The rate of one piece of a PDE state."""
@@ -147,22 +151,39 @@ class _Builder:
                             side = kind if other == piece else Kind.LOWER if other < piece else Kind.UPPER
                             if term.kind in (Kind.WHOLE, side):
                                 self._add(part, state, column, table)
+                elif term.window:
+                    for column, table in self._links(term.name, term.window):
+                        for part in ("R1", "R2"):
+                            self._add(part, state, column, self._series(coefficient, span) @ table.T)
                 else:
-                    column, factor = self._column(term, None)
+                    column, factor = self._column(term)
                     self._add("Q2", state, column, factor * self._series(coefficient, span, shape=True))
 
-    def delay_line(self, index: int, state: int) -> None:
+    def delay_line(self, index: int, state: int, inlets: Mapping[str, Row]) -> None:
         line = self.segments[state]
         self._add("R0", state, self.jets[Jet(state, 1)], np.array([[-_stretch((line.lo, line.hi), -1)]]))
         self._add("P", index, self.traces[Trace(0, state, 0)], np.ones((1, 1)))
-        self._add("P", index, self.signals[Term(line.name, at=line.lo)], -np.ones((1, 1)))
+        inlet = Row({Term(line.name, at=line.lo): ONE})
+        inlet = inlet if line.lo else inlets.get(line.name, inlet)
+        self.finite(index, inlet._replace(form=forms.scale(inlet.form, -ONE)))
 
-    def _column(self, term: Term, piece: int | None) -> tuple[int, float]:
+    def _links(self, name: str, window: Window, shape: bool = False) -> Iterator[tuple[int, Array]]:
+        """For each link of a delay line that the window covers: its column, and the kernel on it."""
+        peak = approximation.peak(window.kernel, (min(window.thetas), max(window.thetas)))
+        for state, link in enumerate(self.segments):
+            if link.delay and link.name == name and window.ages[0] <= link.lo < window.ages[-1]:
+                start, stop = np.interp((link.lo, link.hi), window.ages, window.thetas).tolist()
+                span = min(start, stop), max(start, stop)
+                table, error, _ = approximation.series(window.kernel, (span, span), peak, shape)
+                self.error = max(self.error, error)
+                mirror = np.sign(stop - start) ** np.arange(len(table))[:, None]
+                yield self.jets[Jet(state, 0)], _stretch(span, 1) * mirror * table
+
+    def _column(self, term: Term) -> tuple[int, float]:
         """The column of a signal or point value, and its factor. A cut belongs to the piece on its right."""
         if term.kind is Kind.SIGNAL:
             return self.signals[term], 1.0
-        if piece is None:
-            piece = sum(lo <= term.at for lo, _ in self.pieces) - 1
+        piece = sum(lo <= term.at for lo, _ in self.pieces) - 1 - (term.side < 0)
         trace = Trace(int(term.at == self.pieces[piece][1]), self.first[term.name] + piece, term.ds)
         return self.traces[trace], _stretch(self.pieces[piece], -term.ds)
 

@@ -45,7 +45,10 @@ def build(file: ProblemFile, document: Document, scope: Scope) -> System:
         for key in ("ode_states", "pde_states")
     )
     w, u = tuple(file.disturbances), tuple(file.controls)
-    return solved(System(scope.interval, ode, pde, w, u, z, y, conditions, tuple(fluxes)), equations)
+    signals = {name: Row(form, document.line("equations")) for name, form in scope.signals.items()}
+    points = {name: form for name, form in scope.signals.items() if all(t.kind is Kind.POINT for t in form)}
+    system = System(scope.interval, ode, pde, w, u, z, y, conditions, tuple(fluxes), signals, origins=points)
+    return solved(system, equations)
 
 
 def check_coordinate(file: ProblemFile, document: Document) -> None:
@@ -68,7 +71,7 @@ def check_coordinate(file: ProblemFile, document: Document) -> None:
 
 def _declared(file: ProblemFile, document: Document, scope: Scope) -> Scope:
     variables: dict[str, Kind] = {}
-    lines = {name: document.line("parameters", name) for name in scope.values}
+    lines = {name: document.line("parameters", name) for name in file.parameters}
     for key, limit in _DECLARATIONS.items():
         for index, name in enumerate(getattr(file, key)):
             with located(document.line(key, index)):
@@ -142,7 +145,7 @@ def _check_one_entry(document: Document, key: str, index: int, doubtful: str) ->
 
 def _linear(form: Form, text: str, scope: Scope) -> Form:
     form = forms.prune(form, scope.interval)
-    if UNIT in form:
+    if any(not term.name for term in form):
         remedy = "Write the model in deviations from its steady state, or multiply the term by an input."
         raise InputError(f"{quote(text)} has a constant term, with no state or input in it", remedy)
     return form

@@ -13,7 +13,8 @@ from pie_h2.plant.model import Plant
 class Origin:
     """One term of a state that the rewriting brought in: ``factor`` times a derivative in s of ``source``.
 
-    ``source`` is the user's x or x_t. An ODE state takes it at ``position``. A factor that varies is None.
+    ``source`` is the user's x or x_t. An ODE state takes it at ``position``, and ``ago`` units of time
+    earlier. A factor that varies is None.
     """
 
     state: str
@@ -21,6 +22,7 @@ class Origin:
     order: int
     position: float | None
     factor: float | None
+    ago: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,9 +38,11 @@ class Problem(Plant):
     expect: Mapping[str, Any] = field(default_factory=dict)
     simulation: Mapping[str, Any] = field(default_factory=dict)
     rewriting: tuple[str, ...] = ()
-    """How equations of second order in time became a first-order system, one line for each step."""
+    """How the equations became a first-order system, one line for each step."""
     drifting: tuple[str, ...] = ()
     """Rigid displacements that nothing fixes and nothing depends on. The plant leaves them out."""
+    algebraic: tuple[str, ...] = ()
+    """The user's ODE states that difference equations give. Each is the value that enters its delay line."""
     approximation_error: float = 0.0
     """A proved bound on the relative error of the polynomials that stand for non-polynomial data."""
     origins: tuple[Origin, ...] = ()
@@ -46,3 +50,8 @@ class Problem(Plant):
     """The parameters that are not real constants, each as it was read."""
     warnings: tuple[str, ...] = ()
     """What may have been misread."""
+
+    @property
+    def scalars(self) -> tuple[str, ...]:
+        """All states that depend on time alone."""
+        return (*self.names.ode, *self.algebraic)

@@ -11,9 +11,10 @@ from pie_h2.errors import InputError
 from pie_h2.problem import limits
 from pie_h2.problem.document.nodes import Document, Node
 from pie_h2.problem.document.schema import ProblemFile
-from pie_h2.problem.expressions import coordinate, syntax
+from pie_h2.problem.expressions import coordinate, deltas, syntax
 from pie_h2.problem.expressions.coefficients import Coefficient, Interval, S
 from pie_h2.problem.expressions.evaluation import Scope
+from pie_h2.problem.expressions.forms import UNIT, Form
 from pie_h2.problem.expressions.syntax import Tree
 from pie_h2.problem.messages import located, quote, suggestion
 
@@ -47,21 +48,25 @@ def scope_of(file: ProblemFile, document: Document) -> Scope:
             spatial.append(name)
             continue
         with located(document.line("parameters", name)):
-            values[name] = _value(name, trees, Scope(values))
+            values[name] = _value(name, trees, Scope(values))[UNIT]
     with located(document.line("domain")):
         if varying := {word for end in file.ends for word in syntax.parse(end).words()} & {*spatial}:
             raise InputError(f"the domain depends on {min(varying)}, which depends on it", "Use constants.")
         domain = _domain(file.ends, Scope(values))
-    scope = Scope(values, {coordinate.name(): S}, domain=domain)
+    shapes: dict[str, Form] = {}
+    scope = Scope(values, {coordinate.name(): S}, shapes, domain=domain)
     for name in spatial:
         with located(document.line("parameters", name)):
-            values[name] = _value(name, trees, scope)
-    return replace(scope, values={name: values[name] for name in trees})
+            if deltas.holds(form := _value(name, trees, scope)):
+                shapes[name] = form
+            else:
+                values[name] = form[UNIT]
+    return replace(scope, values={name: values[name] for name in trees if name in values})
 
 
-def _value(name: str, trees: Mapping[str, Tree], scope: Scope) -> Coefficient:
+def _value(name: str, trees: Mapping[str, Tree], scope: Scope) -> Form:
     try:
-        return scope.coefficient(trees[name])
+        return scope.form(trees[name])
     except InputError as error:
         remedy = error.remedy
         if unknown := [word for word in trees[name].words() if quote(word) in error.cause]:

@@ -84,10 +84,13 @@ def _problem(content: ProblemFile, source: Document, name: str, file: str | None
         simulation=_simulation(content),
         rewriting=system.rewriting,
         drifting=system.drifting,
+        algebraic=tuple(name for name in system.algebraic if name in {each.name for each in segments}),
         approximation_error=error,
         origins=tuple(_origins(system)),
         formulas={
-            key: str(syntax.parse(content.parameters[key])) for key in scope.values if key not in constants
+            key: str(syntax.parse(content.parameters[key]))
+            for key in content.parameters
+            if key not in constants
         },
         warnings=tuple(doubts.warnings(content, source)),
     )
@@ -97,7 +100,8 @@ def _origins(system: System) -> Iterator[Origin]:
     for state, form in system.origins.items():
         for term, factor in form.items():
             position = term.at if term.kind is Kind.POINT else None
-            yield Origin(state, str(Term(term.name, dt=term.dt)), term.ds, position, factor.number)
+            ago = term.at if term.kind is Kind.SIGNAL else 0.0
+            yield Origin(state, str(Term(term.name, dt=term.dt)), term.ds, position, factor.number, ago)
 
 
 def _simulation(content: ProblemFile) -> dict[str, Any]:
@@ -126,7 +130,7 @@ def _system(content: ProblemFile, source: Document, scope: Scope) -> tuple[Syste
     else:
         system = equations.build(content, source, scope)
         orders = conditions.inferred_orders(system, source.line("boundary") or source.line("equations"))
-    if not (system.ode or system.pde):
+    if not (system.ode or system.pde or system.signals):
         remedy = "List pde_states or ode_states, and give their equations."
         raise InputError("the problem has no state", remedy, line=source.line("sizes") or 1)
     return system, orders

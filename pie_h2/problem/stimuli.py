@@ -13,8 +13,8 @@ from pie_h2.problem.model import Origin, Problem
 
 def check(problem: Problem, document: Document) -> None:
     """Refuse a ``simulation`` section with an unknown name or a faulty expression."""
-    fields = [*problem.names.pde, *(origin.source for origin in problem.origins)]
-    for key, known in (("disturbances", problem.names.w), ("initial", (*problem.names.ode, *fields))):
+    scalars, fields = settable(problem)
+    for key, known in (("disturbances", problem.names.w), ("initial", (*scalars, *fields))):
         for name, text in problem.simulation.get(key, {}).items():
             with located(document.line("simulation", key, name) or document.line("options")):
                 if name not in known:
@@ -26,6 +26,15 @@ def check(problem: Problem, document: Document) -> None:
                     raise InputError(cause, "Give a number or an expression in t.")
 
 
+def settable(problem: Problem) -> tuple[list[str], list[str]]:
+    """What may be given an initial value or a past: as a function of time, and of position too."""
+    inputs = (*problem.names.w, *problem.names.u)
+    lines = (segment.name for segment in problem.segments if segment.delay and segment.name not in inputs)
+    scalars = list(dict.fromkeys((*problem.names.ode, *lines)))
+    sources = (origin.source for origin in problem.origins if origin.source not in scalars)
+    return scalars, [*problem.names.pde, *sources]
+
+
 def first_order(problem: Problem, initial: Mapping[str, str]) -> dict[str, str]:
     """Initial values of the problem's states, such as x_s, from those of the user's, x and x_t.
 
@@ -35,7 +44,7 @@ def first_order(problem: Problem, initial: Mapping[str, str]) -> dict[str, str]:
     for origin in problem.origins:
         if origin.source in initial and origin.state not in initial:
             terms.setdefault(origin.state, []).append(_term(origin, initial[origin.source], problem))
-    used = {origin.source for origin in problem.origins} - {*problem.names.ode, *problem.names.pde}
+    used = {origin.source for origin in problem.origins} - {*settable(problem)[0], *problem.names.pde}
     kept = {name: text for name, text in initial.items() if name not in used}
     return kept | {state: " + ".join(parts) for state, parts in terms.items()}
 
@@ -45,6 +54,8 @@ def _term(origin: Origin, text: str, problem: Problem) -> str:
         cause = f"{origin.source} cannot be set where the ratio of Kelvin-Voigt damping varies"
         raise InputError(cause, "Start from rest, or use a disturbance.")
     text = f"({text})_{problem.coordinate * origin.order}" if origin.order else f"({text})"
-    if origin.position is not None:
-        text = repr(float(signal(text, problem.parameters, problem.coordinate)(0, origin.position)))
+    if origin.position is not None or origin.source in settable(problem)[0]:
+        text = repr(
+            float(signal(text, problem.parameters, problem.coordinate)(-origin.ago, origin.position or 0))
+        )
     return text if origin.factor == 1 else f"{origin.factor!r}*{text}"

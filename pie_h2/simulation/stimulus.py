@@ -15,7 +15,7 @@ from pie_h2.plant.model import Segment
 from pie_h2.problem.expressions.signals import signal, varies
 from pie_h2.problem.messages import quote, suggestion
 from pie_h2.problem.model import Problem
-from pie_h2.problem.stimuli import first_order
+from pie_h2.problem.stimuli import first_order, settable
 from pie_h2.simulation.response import MODES, Stimulus
 
 Expressions = Mapping[str, str | float]
@@ -32,12 +32,12 @@ COEFFICIENTS = MODES[-1] + 16
 def stimulus(problem: Problem, disturbances: Expressions, initial: Expressions) -> Stimulus:
     """The stimulus with these disturbances and initial states, and zero for those not named."""
     names = problem.names
-    fields = [*names.pde, *(origin.source for origin in problem.origins)]
+    scalars, fields = settable(problem)
     pushes = _signals(problem, "disturbance", disturbances, names.w, ())
     # The first pass finds faults in the user's own words, before they are combined.
-    _signals(problem, "initial state", initial, names.ode, fields)
+    _signals(problem, "initial state", initial, scalars, fields)
     initial = first_order(problem, {name: str(text) for name, text in initial.items()})
-    states = _signals(problem, "initial state", initial, names.ode, fields)
+    states = _signals(problem, "initial state", initial, scalars, fields)
 
     def w(t: Array) -> Array:
         return np.stack([pushes[name](t, 0) if name in pushes else 0 * t for name in names.w], axis=-1)
@@ -56,7 +56,7 @@ def bumps(problem: Problem) -> dict[str, str]:
     bump = f"sin(pi*{s})^2" if (a, b) == (0, 1) else f"sin(pi*({s} {'+-'[a >= 0]} {abs(a)!r})/{b - a!r})^2"
     rewritten = {origin.state for origin in problem.origins}
     sources = [origin.source for origin in problem.origins if not origin.source.endswith("_t")]
-    values = dict.fromkeys(problem.names.ode, "1") | dict.fromkeys([*problem.names.pde, *sources], bump)
+    values = dict.fromkeys([*problem.names.pde, *sources], bump) | dict.fromkeys(problem.scalars, "1")
     return {name: text for name, text in values.items() if name not in rewritten}
 
 

@@ -36,7 +36,7 @@ class Coefficient:
     values: Values
     degrees: tuple[float, float] = (0, 0)
     cuts: Cuts = NO_CUTS
-    slope: Callable[[], Coefficient] | None = None
+    slope: Callable[[int], Coefficient] | None = None
     number: float | None = None
     """Its value, if it is a constant."""
     operations: int = 1
@@ -50,13 +50,13 @@ class Coefficient:
     def varies(self, axis: int) -> bool:
         return bool(self.degrees[axis] or self.cuts[axis])
 
-    def derivative(self) -> Coefficient:
-        """The derivative in s, between the cuts."""
-        if not self.degrees[0]:
+    def derivative(self, axis: int = 0) -> Coefficient:
+        """The derivative in s, or on the other axis, between the cuts."""
+        if not self.degrees[axis]:
             return ZERO
         if self.slope is None:
             raise InputError("this expression cannot be differentiated", "Write its derivative out.")
-        return self.slope()
+        return self.slope(axis)
 
     def at(self, s: float) -> Coefficient:
         """The function of theta that is left at this s."""
@@ -66,7 +66,12 @@ class Coefficient:
         if not (self.varies(1) or math.isfinite(self.degrees[0])):
             return constant(self._limit(s))
         return derived(
-            ("at", s), lambda _, theta: self.values(np.float64(s), theta), (self,), degrees, cuts=cuts
+            ("at", s),
+            lambda _, theta: self.values(np.float64(s), theta),
+            (self,),
+            degrees,
+            lambda axis: self.derivative(axis).at(s),
+            cuts,
         )
 
     def _limit(self, s: float) -> float:
@@ -82,7 +87,14 @@ class Coefficient:
     def swapped(self) -> Coefficient:
         """The function with s and theta exchanged."""
         degrees, cuts = (self.degrees[1], self.degrees[0]), (self.cuts[1], self.cuts[0])
-        return derived(("swapped", None), lambda s, theta: self.values(theta, s), (self,), degrees, cuts=cuts)
+        return derived(
+            ("swapped", None),
+            lambda s, theta: self.values(theta, s),
+            (self,),
+            degrees,
+            lambda axis: self.derivative(1 - axis).swapped(),
+            cuts,
+        )
 
     def __add__(self, other: Coefficient) -> Coefficient:
         if self.number is not None and other.number is not None:
@@ -94,7 +106,7 @@ class Coefficient:
             lambda s, theta: _sum(self.values(s, theta), other.values(s, theta)),
             (self, other),
             (max(self.degrees[0], other.degrees[0]), max(self.degrees[1], other.degrees[1])),
-            lambda: self.derivative() + other.derivative(),
+            lambda axis: self.derivative(axis) + other.derivative(axis),
         )
 
     def __neg__(self) -> Coefficient:
@@ -123,7 +135,7 @@ class Coefficient:
             values,
             (self, other),
             degrees,
-            lambda: self.derivative() * other + self * other.derivative(),
+            lambda axis: self.derivative(axis) * other + self * other.derivative(axis),
         )
 
     def __truediv__(self, other: Coefficient) -> Coefficient:
@@ -134,7 +146,7 @@ class Coefficient:
             lambda s, theta: np.divide(self.values(s, theta), other.values(s, theta)),
             (self, other),
             (_unless(other.degrees[0], self.degrees[0]), _unless(other.degrees[1], self.degrees[1])),
-            lambda: (self.derivative() - self / other * other.derivative()) / other,
+            lambda axis: (self.derivative(axis) - self / other * other.derivative(axis)) / other,
         )
 
     def __pow__(self, other: Coefficient) -> Coefficient:
@@ -152,7 +164,7 @@ class Coefficient:
             lambda s, theta: np.power(self.values(s, theta), power),
             (self,),
             (self.degrees[0] and self.degrees[0] * factor, self.degrees[1] and self.degrees[1] * factor),
-            lambda: other * self ** (other - ONE) * self.derivative(),
+            lambda axis: other * self ** (other - ONE) * self.derivative(axis),
         )
 
 
@@ -178,7 +190,7 @@ def derived(
     values: Values,
     operands: tuple[Coefficient, ...],
     degrees: tuple[float, float],
-    slope: Callable[[], Coefficient] | None = None,
+    slope: Callable[[int], Coefficient] | None = None,
     cuts: Cuts | None = None,
     nodes: int = 1,
 ) -> Coefficient:
@@ -209,7 +221,7 @@ def indicator(lo: float, hi: float) -> Coefficient:
 
 
 ZERO, ONE = constant(0), constant(1)
-S = Coefficient(lambda s, theta: s, (1, 0), slope=lambda: ONE)
+S = Coefficient(lambda s, theta: s, (1, 0), slope=lambda _: ONE)
 THETA = S.swapped()
 
 FUNCTIONS: dict[str, tuple[Callable[[Any], Any], Callable[[Coefficient], Coefficient] | None]] = {
@@ -242,7 +254,7 @@ def apply(name: str, argument: Coefficient) -> Coefficient:
         lambda s, theta: function(argument.values(s, theta)),
         (argument,),
         (_unless(argument.degrees[0], 0), _unless(argument.degrees[1], 0)),
-        (lambda: outer(argument) * argument.derivative()) if outer else None,
+        (lambda axis: outer(argument) * argument.derivative(axis)) if outer else None,
     )
 
 
@@ -266,7 +278,7 @@ def _bessel_series(order: float, z: Coefficient) -> Coefficient:
         lambda s, theta: hyp0f1(order + 1, z.values(s, theta)) * rgamma(order + 1),
         (z,),
         (_unless(z.degrees[0], 0), _unless(z.degrees[1], 0)),
-        lambda: _bessel_series(order + 1, z) * z.derivative(),
+        lambda axis: _bessel_series(order + 1, z) * z.derivative(axis),
     )
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 
 from pie_h2.errors import InputError
 from pie_h2.problem import limits
-from pie_h2.problem.expressions import coordinate, forms, switches, syntax
+from pie_h2.problem.expressions import coordinate, deltas, forms, past, switches, syntax
 from pie_h2.problem.expressions.coefficients import (
     FUNCTIONS,
     ONE,
@@ -36,7 +36,7 @@ _USAGE = {
 }
 _ARGUMENTS = {"int": (1, 3), "delay": (2,), "patch": (2,), "besselj": (2,), "besseli": (2,)}
 _HINTS = {
-    "t": "Coefficients cannot depend on time. For a past value write delay(v, tau).",
+    "t": "Coefficients cannot depend on time. For a past value write v(t - tau).",
     "theta": "It exists only inside int(f, lo, hi), and in A_1 and A_2. In int(f) the variable is {s}.",
     "{s}": "A constant is needed here.",
     "e": "For the exponential write exp(...).",
@@ -53,6 +53,8 @@ class Scope:
     values: Mapping[str, Coefficient] = field(default_factory=dict)
     """Parameters, which may vary with s."""
     coordinates: Mapping[str, Coefficient] = field(default_factory=dict)
+    shapes: Mapping[str, Form] = field(default_factory=dict)
+    """Parameters that hold a delta."""
     variables: Mapping[str, Kind] = field(default_factory=dict)
     domain: Interval | None = None
     inner: bool = False
@@ -65,6 +67,15 @@ class Scope:
     delays: list[float] = field(default_factory=list)
     brackets: list[tuple[Form, int]] = field(default_factory=list)
     """Each bracket that was differentiated across a jump, and how many times."""
+    signals: dict[str, Form] = field(default_factory=dict)
+    """The point values and integrals that are delayed, and the factors of deltas, each under a name."""
+
+    def named(self, name: str, signal: Form) -> Term:
+        self.signals.setdefault(name, signal)
+        return Term(name)
+
+    def known_delay(self, value: float) -> float:
+        return _merged(value, self.delays, COINCIDENT * value)
 
     def kernel(self, kind: Kind) -> Scope:
         coordinates, side = {**self.coordinates, "theta": THETA}, -1 if kind is Kind.UPPER else 1
@@ -77,7 +88,9 @@ class Scope:
             case "name":
                 return self._name(tree.text)
             case "call":
-                return self._call(tree.text, tree.arguments)
+                return self._call(past.as_delay(self, tree))
+            case "side":
+                raise InputError(f"{quote(str(tree))} ends too early", "Only a position has a side: x(0.3-).")
             case "sum":
                 terms = zip(tree.text, map(self.form, tree.arguments), strict=True)
                 return forms.add(*(term if sign == "+" else forms.scale(term, -ONE) for sign, term in terms))
@@ -119,6 +132,8 @@ class Scope:
             return {UNIT: self.coordinates[word]}
         if word in self.values:
             return {UNIT: self.values[word].swapped() if self.inner else self.values[word]}
+        if word in self.shapes and not self.inner:
+            return self.shapes[word]
         if word == "pi":
             return {UNIT: constant(math.pi)}
         if term := self.term(word):
@@ -151,7 +166,11 @@ class Scope:
         result = self.form(tree.arguments[0])
         for operator, argument in zip(tree.text[1:], tree.arguments[1:], strict=True):
             factor = self.form(argument)
-            if operator == "/":
+            if operator == "/" and deltas.holds(result):
+                operator, factor = "*", {UNIT: ONE / _coefficient(factor, "a division by")}
+            if operator == "*" and (sources := deltas.product(self, result, factor)):
+                result = sources
+            elif operator == "/":
                 divisor = _coefficient(factor, "a division by")
                 result = {term: coefficient / divisor for term, coefficient in result.items()}
             elif variable := _variable(result):
@@ -181,8 +200,12 @@ class Scope:
             sign = None
         return switches.with_sign(name, argument, sign) if sign else apply(name, argument)
 
-    def _call(self, word: str, arguments: tuple[Tree, ...]) -> Form:
-        term = self.term(word)
+    def _call(self, call: Tree) -> Form:
+        word, arguments, term = call.text, call.arguments, self.term(call.text)
+        if word in self.shapes and arguments == (Tree("name", coordinate.name()),):
+            return self._name(word)
+        if deltas.is_named(word) and not (term or word in self.values):
+            return deltas.delta(self, word, arguments)
         builtin = (word in FUNCTIONS or word in _USAGE) and not (term and term.kind is Kind.LOCAL)
         if not (builtin or term or word in self.values or word in self.coordinates):
             raise self._unknown(word, "function")
@@ -202,7 +225,11 @@ class Scope:
             return {UNIT: bessel(order, self.coefficient(arguments[1], f"{word} of"), word == "besseli")}
         if word == "patch":
             return {UNIT: self._patch(*arguments)}
-        return self._delay(*arguments) if word == "delay" else self._integral(*arguments)
+        if word == "delay":
+            return past.delayed(self, *arguments)
+        if arguments[1:] and past.is_distributed(self, call):
+            return past.distributed(self, *arguments)
+        return self._integral(*arguments)
 
     def _value_at(self, word: str, term: Term | None, where: Tree) -> Form:
         """x(0.3), x(s), and likewise for a parameter that varies with s."""
@@ -210,17 +237,27 @@ class Scope:
         if term and term.kind is Kind.LOCAL:
             if name == ("theta" if self.inner else coordinate.name()):
                 return {term: ONE}
-            return {
-                term._replace(kind=Kind.POINT, at=self._position(where, f"the position in {word}(...)")): ONE
-            }
+            at, side = self._point(where, word)
+            return {term._replace(kind=Kind.POINT, at=at, side=side): ONE}
         if word in self.values and name in (coordinate.name(), "theta"):
             return {
                 UNIT: self.values[word].swapped() if self.inner and name == "theta" else self.values[word]
             }
         if word in self.values and self.values[word].number is None:
-            return {UNIT: self.values[word].at(self._position(where, f"the position in {word}(...)"))}
-        past = f" For a past value write delay({word}, tau)." if term else ""
-        raise InputError(f"{word} is not a function of position", f"For a product write {word}*(...).{past}")
+            return {UNIT: self.values[word].at(forms.beside(*self._point(where, word), self.values[word]))}
+        hint = f" For a past value write {word}(t - tau)." if term else ""
+        hint += " For Dirac's delta write dirac(...)." * (word == "delta")
+        raise InputError(f"{word} is not a function of position", f"For a product write {word}*(...).{hint}")
+
+    def _point(self, where: Tree, word: str) -> tuple[float, int]:
+        """The position in x(0.3) or x(0.3-), and its side."""
+        side, where = (int(f"{where.text}1"), where.arguments[0]) if where.kind == "side" else (0, where)
+        at = self._position(where, f"the position in {word}(...)")
+        if side and at == self.interval[side > 0]:
+            raise InputError(
+                f"{word}({at:g}{'-+'[side > 0]}) is outside the domain", f"Write {word}({at:g})."
+            )
+        return at, side * (at not in self.interval)
 
     @property
     def interval(self) -> Interval:
@@ -229,8 +266,12 @@ class Scope:
         return self.domain
 
     def _position(self, tree: Tree, what: str) -> float:
+        return self.inside(self.number(tree, what), what)
+
+    def inside(self, value: float, what: str) -> float:
+        """A position in the domain."""
         a, b = self.interval
-        value, tolerance = self.number(tree, what), COINCIDENT * max(abs(a), abs(b))
+        tolerance = COINCIDENT * max(abs(a), abs(b))
         if not a - tolerance <= value <= b + tolerance:
             cause = f"{what}, {value:.12g}, is outside the domain [{a:.12g}, {b:.12g}]"
             raise InputError(cause, "Move it, or set domain: [a, b].")
@@ -251,26 +292,16 @@ class Scope:
         patch = forms.window(lo, hi, self.domain)
         return patch.swapped() if self.inner else patch
 
-    def _delay(self, signal: Tree, time: Tree) -> Form:
-        form, tau = self.form(signal), self.number(time, "a delay")
-        if tau < 0:
-            raise InputError(f"the delay {tau:g} is negative", "A model cannot look ahead: give 0 or more.")
-        parts: list[Form] = []
-        for term, coefficient in form.items():
-            if term.kind is not Kind.SIGNAL:
-                remedy = "Pass it through an ODE state, or write the delay as a transport equation."
-                raise InputError(f"only ODE states and inputs can be delayed, not {term}", remedy)
-            total = constant(term.at + tau).number or 0.0
-            past = term._replace(at=_merged(total, self.delays, COINCIDENT * total))
-            parts.append({UNIT if term == UNIT else past: coefficient})
-        return forms.add(*parts)
-
     def _integral(self, integrand: Tree, *ends: Tree) -> Form:
         domain = self.interval
         if self.inner:
             raise InputError("a kernel cannot hold another integral", "Merge the two kernels into one.")
         if not ends:
-            return forms.integrate(ONE, Kind.WHOLE, self.form(integrand), domain)
+            whole = forms.integrate(ONE, Kind.WHOLE, self.form(integrand), domain)
+            factors = {
+                term: self.signals[term.name] for term in whole if term.name in self.signals and not term.ages
+            }
+            return forms.substitute(whole, factors, domain) or {UNIT: constant(0)}
         below = self.kernel(Kind.LOWER)
         form, ranges = below.form(integrand), self._ranges(*ends)
         integrands = dict.fromkeys(forms.INTEGRALS, form)
@@ -306,13 +337,21 @@ class Scope:
         if self.inner or coordinate.name() not in self.coordinates:
             raise InputError("a bracket cannot be differentiated here", "Write its derivative out.")
         if steps := by.count("t"):
-            if not _variable(bracket) or any(term.kind is Kind.FLUX for term in bracket):
+            if not _variable(bracket) or any(
+                term.kind in (Kind.FLUX, Kind.SOURCE) or term.name in self.signals for term in bracket
+            ):
                 raise InputError("this bracket cannot be differentiated in time", "Write its derivative out.")
             bracket = {term._replace(dt=term.dt + steps): c for term, c in bracket.items() if term != UNIT}
         result, depth = bracket, len(by) - steps
+        is_shape = self.domain and all(term.kind is not Kind.LOCAL for term in bracket)
         for _ in range(depth):
-            result = forms.derivative(result)
-        if depth and self.domain and any(coefficient.cuts[0] for coefficient in bracket.values()):
+            result = deltas.derivative(self, result) if is_shape else forms.derivative(result)
+        if (
+            depth
+            and self.domain
+            and not is_shape
+            and any(coefficient.cuts[0] for coefficient in bracket.values())
+        ):
             self.brackets.append((bracket, depth))
             return {**result, Term(str(len(self.brackets) - 1), Kind.FLUX): ONE}
         return result or {UNIT: constant(0)}
@@ -324,6 +363,9 @@ def _variable(form: Form) -> str | None:
 
 
 def _coefficient(form: Form, role: str) -> Coefficient:
+    if deltas.holds(form):
+        remedy = "Write delta(s - a) times an input, an ODE state or a point value, in the equation form."
+        raise InputError(f"{role} a delta has no meaning here", remedy)
     if variable := _variable(form):
         raise InputError(f"{role} {variable} is nonlinear", "Linearise the model about its operating point.")
     return form[UNIT]

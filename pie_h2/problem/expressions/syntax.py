@@ -20,7 +20,7 @@ class Tree:
     """An operation on ``arguments``, or a leaf.
 
     ``kind`` is "number", "name", "call", "derivative" (the letters are in ``text``), "power", "sum" or
-    "product" (``text`` holds the sign or operator before each argument).
+    "product" (``text`` holds the sign or operator before each argument), or "side", as in 0.3- or 0.3+.
     """
 
     kind: str
@@ -48,6 +48,8 @@ class Tree:
         if self.kind in ("call", "derivative"):
             inner = f"({', '.join(map(str, self.arguments))})"
             return self.text + inner if self.kind == "call" else f"{inner}_{self.text}"
+        if self.kind == "side":
+            return f"{self.arguments[0]}{self.text}"
         loose = _BINDING[: _BINDING.index(self.kind) + 1] if self.arguments else ()
         parts = [f"({part})" if part.kind in loose else str(part) for part in self.arguments]
         if self.kind == "sum":
@@ -66,9 +68,10 @@ class _Token(NamedTuple):
 _BINDING = ("sum", "product", "power")
 NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 NAME = re.compile(r"[^\W\d_]\w*")
+_DELTA = "(?:delta|dirac|δ)"
 _TOKEN = re.compile(
     rf"(?P<number>{NUMBER})"
-    rf"|(?P<name>{NAME.pattern})|(?P<derivative>(?<=\))_\w+)|(?P<symbol>==|\S)"
+    rf"|(?P<name>{_DELTA}'+|{NAME.pattern})|(?P<derivative>(?<=\))_\w+)|(?P<symbol>==|\S)"
 )
 _SYMBOLS = str.maketrans(
     dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-")
@@ -99,6 +102,7 @@ def normal(text: str) -> str:
         text = re.sub("[¼-¾⅐-⅞]", r"(\g<0>)", re.sub("(?<![0-9])([0-9]+) ?([¼-¾⅐-⅞])", r"(\1+\2)", text))
         text = unicodedata.normalize("NFKC", text).replace("πs", "π s")
         text = re.sub(r"(?<![^\W\d])[πθ](?![^\W_])", lambda found: _SPELLED[found[0]], text)
+        text = re.sub(f"({_DELTA})([′’]+)", lambda found: found[1] + "'" * len(found[2]), text)
     return re.sub(r"_\{\s*(\w+)\s*\}", r"_\1", text).replace("**", "^").translate(_SYMBOLS).strip()
 
 
@@ -126,7 +130,8 @@ class _Parser:
     def __init__(self, text: str) -> None:
         limits.require(len(text), limits.MAX_CHARACTERS, "the length of an expression")
         self.text = text
-        tokens = [_Token(str(found.lastgroup), found[0]) for found in _TOKEN.finditer(normal(text))]
+        plain = re.sub(r"\^(?:([-+])|\(([-+])\))(?=\s*[),])", r"\1\2", normal(text))
+        tokens = [_Token(str(found.lastgroup), found[0]) for found in _TOKEN.finditer(plain)]
         self.tokens = [_END, *reversed(tokens)]
         self.depth = 0
 
@@ -151,9 +156,12 @@ class _Parser:
     def sum(self) -> Tree:
         signs, terms = "+", [self.product()]
         while sign := self.take("+", "-"):
+            if self.next.text in (")", ","):
+                break
             signs += sign
             terms.append(self.product())
-        return Tree("sum", signs, tuple(terms)) if terms[1:] else terms[0]
+        tree = Tree("sum", signs, tuple(terms)) if terms[1:] else terms[0]
+        return Tree("side", sign, (tree,)) if sign else tree
 
     def product(self) -> Tree:
         operators, factors = "*", [self.signed()]
@@ -181,12 +189,7 @@ class _Parser:
         if self.take("("):
             tree = self.sum()
             self.expect(")")
-            if self.next.kind == "derivative":
-                if not coordinate.variables(subscript := self.tokens.pop().text[1:]):
-                    remedy = f"Position is {' and '.join(coordinate.names())}, and time is t."
-                    raise InputError(f"unknown derivative _{subscript} in {quote(self.text)}", remedy)
-                return Tree("derivative", subscript, (tree,))
-            return tree
+            return self.differentiated(tree)
         if self.next.kind not in ("number", "name"):
             raise self.unexpected()
         kind, text = self.tokens.pop()
@@ -197,8 +200,16 @@ class _Parser:
             while self.take(","):
                 arguments.append(self.sum())
             self.expect(")")
-            return Tree("call", text, tuple(arguments))
+            return self.differentiated(Tree("call", text, tuple(arguments)))
         return Tree(kind, text)
+
+    def differentiated(self, bracket: Tree) -> Tree:
+        if self.next.kind != "derivative":
+            return bracket
+        if not coordinate.variables(subscript := self.tokens.pop().text[1:]):
+            remedy = f"Position is {' and '.join(coordinate.names())}, and time is t."
+            raise InputError(f"unknown derivative _{subscript} in {quote(self.text)}", remedy)
+        return Tree("derivative", subscript, (bracket,))
 
 
 def _check_range(number: str) -> None:

@@ -92,7 +92,7 @@ def _rate(row: Row, system: System) -> Form:
     for term, coefficient in row.form.items():
         if term.kind is not Kind.SIGNAL:
             parts.append({term._replace(dt=1): coefficient})
-        elif term.name in system.ode and not term.at:
+        elif term.name in system.ode and not term.ages:
             parts.append(forms.scale(system.ode[term.name].form, coefficient))
         else:
             raise InputError(
@@ -112,7 +112,7 @@ def _with_strain_gauges(system: System, wave: Wave) -> System:
         for term in (term for term in row.form if term.name == wave.name and term.ds >= wave.strain.ds):
             if term.kind is Kind.POINT and term.ds < wave.order:
                 gauges[term] = row._replace(
-                    form=forms.evaluate(wave.velocity(term.ds), term.at, system.domain)
+                    form=forms.evaluate(wave.velocity(term.ds), term.at, system.domain, term.side)
                 )
             elif term.kind is Kind.POINT or term.ds > wave.strain.ds:
                 remedy = f"Above {wave.strain}, let damping be one constant times stiffness in every term."

@@ -11,17 +11,18 @@ from pie_h2.problem.expressions.approximation import resolved
 from pie_h2.problem.expressions.coefficients import ONE
 from pie_h2.problem.expressions.forms import Form, Kind, Term
 from pie_h2.problem.messages import located, quote
+from pie_h2.problem.rewriting import delays, sources
 from pie_h2.problem.rewriting.energy import in_energy_coordinates
 from pie_h2.problem.rewriting.system import Row, System
 
 
 def solved(system: System, equations: list[Row]) -> System:
     """Fill in the rates of a system whose states are only declared."""
-    orders = _time_orders(system, equations)
+    orders = _time_orders(system, equations) | dict.fromkeys(delays.differences(system, equations), 0)
     system, equations = _with_boundary_states(system, equations, orders)
     orders = dict.fromkeys(system.ode, 1) | orders
-    rules, sources = _eliminated(system, equations, orders)
-    rates = {term.name: sources[term.name]._replace(form=form) for term, form in rules.items()}
+    rules, givers = _eliminated(system, equations, orders)
+    rates = {term.name: givers[term.name]._replace(form=form) for term, form in rules.items()}
     for name, row in (*system.ode.items(), *system.pde.items()):
         if name not in rates:
             raise _missing(name, row)
@@ -30,8 +31,10 @@ def solved(system: System, equations: list[Row]) -> System:
     for row in (*system.rows(), *(flux.row for flux in system.fluxes)):
         _check_explicit(row, orders)
     waves = [name for name in system.pde if orders[name] == 2]
-    system = _with_first_order_odes(system, orders)
-    return in_energy_coordinates(system, waves) if waves else system
+    states = {str(Term(v, dt=orders[v])): str(Term(v, dt=orders[v] - 1)) for v in system.ode if orders[v]}
+    system = _with_first_order_odes(delays.with_signals(system, orders), orders)
+    system = in_energy_coordinates(system, waves) if waves else system
+    return delays.without_idle_signals(delays.in_hale_form(sources.as_jumps(system), states))
 
 
 def _missing(name: str, declaration: Row) -> InputError:
@@ -43,7 +46,7 @@ def _time_orders(system: System, equations: list[Row]) -> dict[str, int]:
     orders = dict.fromkeys((*system.ode, *system.pde), 1)
     for row in equations:
         for term in row.form:
-            if term.name in orders and term.kind in (Kind.SIGNAL, Kind.LOCAL):
+            if term.name in orders and term.kind in (Kind.SIGNAL, Kind.LOCAL) and not term.ages:
                 orders[term.name] = max(orders[term.name], term.dt)
             if term.name in system.pde and term.dt > 2:
                 remedy = "Bring in a state for each time derivative."
@@ -82,14 +85,14 @@ def _eliminated(
         return [term for term in form if term == Term(term.name, kind, dt=orders.get(term.name, -1))]
 
     rules: dict[Term, Form] = {}
-    sources: dict[str, Row] = {}
+    givers: dict[str, Row] = {}
     # PDEs first: their rates may stand under an integral in an ODE, which substitution then removes.
     for row in sorted(equations, key=lambda row: not unknowns(row.form, Kind.LOCAL)):
         with located(row.line):
             form = forms.substitute(row.form, rules, system.domain)
             kind = Kind.LOCAL if unknowns(row.form, Kind.LOCAL) else Kind.SIGNAL
             if not (candidates := unknowns(form, kind)):
-                raise _surplus(row, [term.name for term in unknowns(row.form, kind)], sources)
+                raise _surplus(row, [term.name for term in unknowns(row.form, kind)], givers)
             if kind is Kind.SIGNAL and (term := forms.varying(form)):
                 cause = f"the equation of {candidates[0].name} depends on {coordinate.name()}, through {term}"
                 raise InputError(cause, "Take a PDE state at a point, x(1), or integrate it, int(x).")
@@ -101,16 +104,16 @@ def _eliminated(
                     cause, "Keep it away from zero, and write jumps with patch(lo, hi)."
                 ) from None
             rules = forms.eliminate(rules, form, candidates[0], system.domain)
-            sources[candidates[0].name] = row
-    return rules, sources
+            givers[candidates[0].name] = row
+    return rules, givers
 
 
-def _surplus(row: Row, names: list[str], sources: Mapping[str, Row]) -> InputError:
-    if names and names[0] not in sources:
+def _surplus(row: Row, names: list[str], givers: Mapping[str, Row]) -> InputError:
+    if names and names[0] not in givers:
         cause = f"the time derivative of {names[0]} cancels when the other equations are put in"
         return InputError(cause, "Remove the state that is not independent.")
     if names:
-        cause = f"{names[0]} already has an equation, on line {sources[names[0]].line}"
+        cause = f"{names[0]} already has an equation, on line {givers[names[0]].line}"
         return InputError(cause, "Give each state one equation.")
     remedy = "Write it as x_t = ... for a state x. Boundary conditions go under boundary."
     return InputError(f"{quote(row.label)} does not give the highest time derivative of any state", remedy)
@@ -121,8 +124,8 @@ def _check_explicit(row: Row, orders: Mapping[str, int]) -> None:
         if term.dt and term.name not in orders:
             remedy = f"Make {term.name} an ODE state and its rate the input."
             raise InputError(f"{term} is the time derivative of an input", remedy, line=row.line)
-        if term.dt >= orders.get(term.name, 1):
-            remedy = "The highest time derivative of a state takes no derivative in s, delay or integral."
+        if term.dt >= orders.get(term.name, 1) and not term.ages:
+            remedy = "The highest time derivative of a state takes no derivative in position and no integral."
             raise InputError(f"the equations cannot be solved for {term}", remedy, line=row.line)
 
 
@@ -137,6 +140,8 @@ def _with_first_order_odes(system: System, orders: Mapping[str, int]) -> System:
             system = system.noted(f"{name} has order {len(chain)} in time: its states are {', '.join(chain)}")
 
     def renamed(term: Term) -> Term:
-        return Term(str(Term(term.name, dt=term.dt)), at=term.at) if term.kind is Kind.SIGNAL else term
+        return (
+            term._replace(name=str(Term(term.name, dt=term.dt)), dt=0) if term.kind is Kind.SIGNAL else term
+        )
 
     return replace(system, ode=ode).changed(lambda form: {renamed(term): c for term, c in form.items()})

@@ -47,6 +47,11 @@ class System:
     y: tuple[Row, ...]
     conditions: tuple[Row, ...]
     fluxes: tuple[Flux, ...] = ()
+    signals: Mapping[str, Row] = field(default_factory=dict)
+    """What enters each delay line, but for those of ODE states and inputs; and what each delta carries."""
+    jumps: Mapping[Term, Row] = field(default_factory=dict)
+    """For a point value, how much higher it is on the right than continuity would have it."""
+    algebraic: tuple[str, ...] = ()
     rewriting: tuple[str, ...] = ()
     drifting: tuple[str, ...] = ()
     origins: Mapping[str, Form] = field(default_factory=dict)
@@ -54,6 +59,7 @@ class System:
 
     def rows(self) -> Iterator[Row]:
         yield from (*self.ode.values(), *self.pde.values(), *self.z, *self.y, *self.conditions)
+        yield from (*self.signals.values(), *self.jumps.values())
 
     def changed(self, change: Callable[[Form], Form]) -> System:
         """The system with ``change`` made to every form."""
@@ -64,6 +70,8 @@ class System:
             z=tuple(row.changed(change) for row in self.z),
             y=tuple(row.changed(change) for row in self.y),
             conditions=tuple(row.changed(change) for row in self.conditions),
+            signals={name: row.changed(change) for name, row in self.signals.items()},
+            jumps={point: row.changed(change) for point, row in self.jumps.items()},
             fluxes=tuple(Flux(row.changed(change), depth) for row, depth in self.fluxes),
         )
 
