@@ -29,7 +29,7 @@ def blurred(value: Any) -> acb:
     return acb(value) * _BLUR
 
 
-def _number(step: Step) -> acb:
+def number(step: Step) -> acb:
     """Numbers such as 3 and 0.25 are taken as exact."""
     if step.name == "unknown":
         return acb(arb(0, step.detail[1]))
@@ -67,7 +67,7 @@ def _bessel(z: Any, order: float) -> Any:
     return sum(_bessel(z[0], order + k) / math.factorial(k) * shift**k for k in range(z.prec))
 
 
-_OPERATIONS: dict[str, Callable[..., Any]] = {
+OPERATIONS: dict[str, Callable[..., Any]] = {
     "+": lambda a, b: a + b,
     "*": lambda a, b: a * b,
     "/": lambda a, b: a / b,
@@ -99,7 +99,7 @@ def _either_root(z: acb) -> acb:
 
 
 def _applied(step: Step, *operands: Any) -> Any:
-    return _OPERATIONS[step.name](*operands, *(() if step.detail is None else (step.detail,)))
+    return OPERATIONS[step.name](*operands, *(() if step.detail is None else (step.detail,)))
 
 
 def _followed(steps: Steps, s: Any, theta: Any, each: Callable[[int, Any, list[Any]], Any]) -> Any:
@@ -111,7 +111,7 @@ def _followed(steps: Steps, s: Any, theta: Any, each: Callable[[int, Any, list[A
                 each(index, _either_root if index in steps.unsigned else partial(_applied, step), values)
             )
         else:
-            values.append(_number(step))
+            values.append(number(step))
     return values[steps.result]
 
 

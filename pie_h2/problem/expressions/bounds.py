@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from flint import acb, arb, ctx
@@ -44,9 +45,12 @@ def values(coefficient: Coefficient, cell: Cell, s: Array, theta: Array) -> Arra
 
 
 @ctx.workprec(_BITS)
-def distance(coefficient: Coefficient, cell: Cell, table: Array, scale: float) -> float:
-    """A bound on |coefficient - table| on the cell, or infinity. ``scale`` is the coefficient's size."""
-    return _distance(Steps(coefficient, cell), coefficient.degrees, cell, table, _EPSILON * scale)
+def distance(coefficient: Coefficient, cell: Cell, table: Array, scale: float, ends: Any = None) -> float:
+    """A bound on |coefficient - table| on the cell, or infinity. ``scale`` is the coefficient's size.
+
+    ``ends`` is the cell in rationals, if the table is meant for that.
+    """
+    return _distance(Steps(coefficient, cell), coefficient.degrees, ends or cell, table, _EPSILON * scale)
 
 
 @ctx.workprec(_BITS)

@@ -22,6 +22,21 @@ Cuts = tuple[frozenset[float], frozenset[float]]
 NO_CUTS: Cuts = (frozenset(), frozenset())
 
 
+class Typed(float):
+    """A constant that remembers how it was made from the numbers in the file, so it can be had exactly."""
+
+    operation: tuple[str, Any]
+    operands: tuple[Coefficient, ...]
+
+    def __new__(cls, value: float, operation: tuple[str, Any], *operands: Coefficient) -> Typed:
+        number = super().__new__(cls, value + 0.0)
+        number.operation, number.operands = operation, operands
+        return number
+
+    def __reduce__(self) -> tuple[type, tuple[float]]:
+        return float, (float(self),)
+
+
 @dataclass(frozen=True, eq=False)
 class Coefficient:
     """A function of s (axis 0) and theta (axis 1) that is smooth between its cuts.
@@ -64,7 +79,7 @@ class Coefficient:
             return self
         degrees, cuts = (0, self.degrees[1]), (frozenset[float](), self.cuts[1])
         if not (self.varies(1) or math.isfinite(self.degrees[0])):
-            return constant(self._limit(s))
+            return constant(Typed(self._limit(s), ("at", s), self))
         return derived(
             ("at", s),
             lambda _, theta: self.values(np.float64(s), theta),
@@ -98,7 +113,7 @@ class Coefficient:
 
     def __add__(self, other: Coefficient) -> Coefficient:
         if self.number is not None and other.number is not None:
-            return constant(_sum(self.number, other.number))
+            return constant(Typed(_sum(self.number, other.number), ("+", None), self, other))
         if self.number == 0 or other.number == 0:
             return other if self.number == 0 else self
         return derived(
@@ -117,7 +132,7 @@ class Coefficient:
 
     def __mul__(self, other: Coefficient) -> Coefficient:
         if self.number is not None and other.number is not None:
-            return constant(self.number * other.number)
+            return constant(Typed(self.number * other.number, ("*", None), self, other))
         if self.number == 0 or other.number == 1:
             return self
         if other.number == 0 or self.number == 1:
@@ -182,7 +197,8 @@ def constant(number: float) -> Coefficient:
     if not math.isfinite(value):
         cause = "a value is not a real number" if math.isnan(value) else "a value is infinite or too large"
         raise InputError(cause, "Check the roots, logarithms, powers and parameters here.")
-    return Coefficient(lambda s, theta: value, number=value)
+    typed = Typed(number, ("number", number)) if isinstance(number, int) else number
+    return Coefficient(lambda s, theta: value, number=typed if isinstance(typed, Typed) else value)
 
 
 def derived(
@@ -202,7 +218,7 @@ def derived(
     limits.require(nodes, limits.MAX_NODES, "the number of quadrature nodes in nested integrals")
     if not any(degrees) and not any(cuts):
         with np.errstate(all="ignore"):
-            return constant(values(0.0, 0.0))
+            return constant(Typed(values(0.0, 0.0), operation, *operands))
     operations = 1 + sum(operand.operations for operand in operands)
     chain = 1 + max(operand.chain for operand in operands)
     limits.require(operations, limits.MAX_OPERATIONS, "the number of operations in one coefficient")
@@ -248,7 +264,7 @@ def apply(name: str, argument: Coefficient) -> Coefficient:
     """One of ``FUNCTIONS``."""
     function, outer = FUNCTIONS[name]
     if argument.number is not None and name in ("sin", "cos", "tan"):
-        return _trigonometric(name, argument.number)
+        return _trigonometric(name, argument.number, argument)
     return derived(
         (name, None),
         lambda s, theta: function(argument.values(s, theta)),
@@ -282,8 +298,11 @@ def _bessel_series(order: float, z: Coefficient) -> Coefficient:
     )
 
 
-def _trigonometric(name: str, angle: float) -> Coefficient:
+def _trigonometric(name: str, angle: float, argument: Coefficient) -> Coefficient:
     """sin(pi) is zero, so that it makes no term, and tan(pi/2) is a division by zero."""
     noise = CANCELLATION * min(abs(angle), 100)
-    sin, cos = (constant(value * (abs(value) > noise)) for value in (math.sin(angle), math.cos(angle)))
+    sin, cos = (
+        constant(Typed(value * (abs(value) > noise), (own, None), argument))
+        for own, value in (("sin", math.sin(angle)), ("cos", math.cos(angle)))
+    )
     return sin / cos if name == "tan" else sin if name == "sin" else cos

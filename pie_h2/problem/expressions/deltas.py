@@ -9,7 +9,7 @@ from pie_h2.errors import InputError
 from pie_h2.problem import limits
 from pie_h2.problem.expressions import coordinate, forms
 from pie_h2.problem.expressions.approximation import peak
-from pie_h2.problem.expressions.coefficients import CANCELLATION, ONE, constant
+from pie_h2.problem.expressions.coefficients import CANCELLATION, ONE, apply, constant
 from pie_h2.problem.expressions.forms import UNIT, Form, Kind, Term
 from pie_h2.problem.expressions.syntax import Tree
 
@@ -39,7 +39,7 @@ def delta(scope: Scope, word: str, arguments: tuple[Tree, ...]) -> Form:
     place = scope.inside((-argument.at(0) / slope).number or 0.0, "the place of a delta")
     order = primes + len(coordinate.variables(word.rstrip("'").partition("_")[2]))
     limits.require(order, limits.MAX_ORDER, "the order of a derivative")
-    size = constant(abs(slope.number or 0)) * slope ** constant(primes)
+    size = apply("abs", slope) * slope ** constant(primes)
     return {Term("", Kind.SOURCE, order, at=place): ONE / size}
 
 

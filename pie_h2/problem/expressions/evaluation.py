@@ -15,6 +15,7 @@ from pie_h2.problem.expressions.coefficients import (
     THETA,
     Coefficient,
     Interval,
+    Typed,
     apply,
     bessel,
     constant,
@@ -84,7 +85,7 @@ class Scope:
     def form(self, tree: Tree) -> Form:
         match tree.kind:
             case "number":
-                return {UNIT: constant(float(tree.text))}
+                return {UNIT: constant(Typed(float(tree.text), ("number", tree.text)))}
             case "name":
                 return self._name(tree.text)
             case "call":
@@ -135,7 +136,7 @@ class Scope:
         if word in self.shapes and not self.inner:
             return self.shapes[word]
         if word == "pi":
-            return {UNIT: constant(math.pi)}
+            return {UNIT: constant(Typed(math.pi, ("pi", None)))}
         if term := self.term(word):
             return {term: ONE}
         if word in FUNCTIONS or word in _USAGE:

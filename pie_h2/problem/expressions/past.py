@@ -49,7 +49,8 @@ def _age(scope: Scope, age: float) -> float:
 def _older(scope: Scope, term: Term, tau: float) -> Term:
     if term.window:
         return term._replace(window=replace(term.window, ages=tuple(_age(scope, a + tau) for a in term.ages)))
-    return term if term == UNIT else term._replace(at=_age(scope, term.at + tau))
+    age = (constant(term.at) + constant(tau)).number or 0.0
+    return term if term == UNIT else term._replace(at=_age(scope, age))
 
 
 def _signals(scope: Scope, signal: Tree) -> Form:

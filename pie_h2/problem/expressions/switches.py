@@ -12,6 +12,7 @@ from pie_h2.problem.expressions.coefficients import (
     ZERO,
     Coefficient,
     Interval,
+    Typed,
     apply,
     constant,
     indicator,
@@ -67,4 +68,5 @@ def _linear_signs(argument: Coefficient, lo: float, hi: float) -> list[tuple[flo
         return [(lo, (value > 0) - (value < 0))]
     # Fifteen digits give back the very number that the user wrote in s - 0.493.
     root, sign = float(f"{middle - value / slope:.15g}"), 1 if slope > 0 else -1
+    root = Typed(root, ("root", middle), argument)
     return [(lo, -sign), (root, sign)] if lo < root < hi else [(lo, sign if root <= lo else -sign)]

@@ -7,7 +7,16 @@ from dataclasses import replace
 
 from pie_h2.problem.expressions import forms
 from pie_h2.problem.expressions.approximation import composition
-from pie_h2.problem.expressions.coefficients import ONE, THETA, ZERO, Coefficient, Interval, S, constant
+from pie_h2.problem.expressions.coefficients import (
+    ONE,
+    THETA,
+    ZERO,
+    Coefficient,
+    Interval,
+    S,
+    Typed,
+    constant,
+)
 from pie_h2.problem.expressions.forms import Form, Kind, Term
 from pie_h2.problem.messages import located
 from pie_h2.problem.rewriting.system import Row, System
@@ -96,8 +105,11 @@ def _with_decay(system: System, invariants: list[Row], waves: Mapping[str, Wave]
                 continue
             done.append((g, square))
             rate = max(wave.frequency for wave in involved)
+            typed = Typed(
+                rate, ("number", f"{rate:.14g}")
+            )  # Any rate will do, so each machine takes the same.
             for term in (term for term in g if term.kind is Kind.WHOLE):
-                state, shape = str(waves[term.name].strain), constant(rate) * g[term].swapped() / square
+                state, shape = str(waves[term.name].strain), constant(typed) * g[term].swapped() / square
                 pde[state] = pde[state]._replace(form=forms.subtract(pde[state].form, forms.scale(g, shape)))
         system = system.noted(
             f"{row.label} also keeps an integral of {state} at zero: a term that vanishes on true solutions "
