@@ -7,18 +7,21 @@ import time
 import numpy as np
 import pytest
 import scipy.linalg
-from plants import STABLE, polynomial_arguments
+from plants import STABLE, open_loop, polynomial_arguments
 
 from pie_h2.design.prover import Prover
 from pie_h2.design.units import response_units
 from pie_h2.errors import NoCertificate
 from pie_h2.lpi import check, faces
-from pie_h2.lpi.cone import NoInterior
+from pie_h2.lpi.cone import Face, NoInterior
+from pie_h2.lpi.coordinates import SMOOTH
 from pie_h2.lpi.expression import square
 from pie_h2.lpi.margins import prove
 from pie_h2.lpi.program import Basis, Program
 from pie_h2.lpi.sdp import SDP, Block
+from pie_h2.lpi.slack import held_coordinates
 from pie_h2.operators.pi import PIOperator, Space
+from pie_h2.plant.normal import normal
 from pie_h2.settings import Settings
 from pie_h2.theory.claim import scaled_system
 from pie_h2.theory.theorems import h2_upper, hinf_upper
@@ -108,3 +111,42 @@ def test_the_check_rounds_the_cost_up():
 def test_the_check_refuses(point, cause):
     with pytest.raises(NoCertificate, match=cause):
         check.proved_cost(small_sdp(), np.array(point, dtype=float))
+
+
+def test_the_check_allows_for_each_error_in_turn():
+    """Each point is feasible, and nearer to the edge than one of the errors."""
+    entry = Block(1, np.array([[0.0, 1, -1]]))
+    free = SDP(np.zeros(3), np.zeros((0, 3)), [entry])
+    assert check.proved_cost(free, np.array([1, 1 + 1e-12, 1])) == 0
+    pair = SDP(np.zeros(4), np.zeros((0, 4)), [Block.of_variables(2, np.arange(1, 4))])
+    for sdp, point in ((free, [1, 1 + 1e-15, 1]), (free, [1, 1e-150, 0]), (pair, [1, 1, 2, 1])):
+        with pytest.raises(NoCertificate, match="eigenvalue"):
+            check.proved_cost(sdp, np.array(point))
+
+
+def test_the_cost_allows_for_the_change_that_makes_the_equalities_exact():
+    """a = b - c is 0 within the rounding of b and c, and the cost is a."""
+    sdp = SDP(np.array([0.0, 1, 0, 0]), np.array([[0.0, 1, -1, 1]]), [])
+    assert 1e-9 < check.proved_cost(sdp, np.array([1, 0, 1e6, 1e6])) < 1e-7
+
+
+def test_large_variables_hide_no_equality_that_has_no_solution():
+    sdp = SDP(np.zeros(3), np.array([[0.0, 1, -1], [1, 1, -1]]), [])
+    with pytest.raises(NoCertificate, match="no solution"):
+        check.proved_cost(sdp, np.array([1, 1e20, 1e20]))
+
+
+@pytest.mark.parametrize(
+    ("null", "cause"),
+    [(((0, 1e-6),), "too faint"), (((1e6, 1),), "too faint"), (((1, 0),), "say nothing about some state")],
+)
+def test_a_null_direction_must_drop_a_trace_and_no_state(null, cause):
+    with pytest.raises(NoCertificate, match=cause):
+        held_coordinates(np.array([SMOOTH, 3]), Face((), (), null=null))
+
+
+def test_a_faint_output_cannot_read_what_nothing_bounds():
+    gpde = normal(open_loop("x_t = x_ss + w", regulated="int(x) + 1e-9*x_s(0)").gpde)
+    with pytest.raises(NoInterior, match="an output holds"):
+        program = h2_upper(gpde, Basis(2, 0, (0,)))
+        program.compile([Face((0,), ((0, 0),)), Face((1,), ((0, 0),), frozenset(range(9)))])

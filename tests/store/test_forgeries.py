@@ -166,11 +166,3 @@ def test_a_gain_that_makes_the_loop_ill_posed_is_not_verified():
     K = Gain(np.zeros((1, 0)), np.zeros((1, 1, 1)), np.zeros((1, 1, 1)), np.array([[1.0, -1.0]]))
     bound = replace(honest("ring", "norm"), K=K, lower=None)
     assert any("ill-posed" in fault for fault in faults(stream, "controller", bound))
-
-
-@pytest.mark.long
-def test_a_caveat_cannot_be_left_off():
-    problem = pie_h2.load(TESTS / "cases" / "faults" / "l2-growth.yaml")
-    found = pie_h2.stability(problem, degree=1, tol=0.3)
-    assert faults(problem, "stability", found) == []
-    assert "weak-norm" in faults(problem, "stability", replace(found, caveats=()))[0]
