@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from pie_h2.design.degrees import kernel_degree, order
 from pie_h2.design.energy import energy
 from pie_h2.design.prover import WASTE, Ansatz, Prover, Request, all_depths
@@ -9,6 +11,7 @@ from pie_h2.lpi.kyp import search
 from pie_h2.lpi.program import Basis, Coupling
 from pie_h2.lpi.proof import Proof
 from pie_h2.plant.coupling import exchanges, inlets
+from pie_h2.plant.gpde import GPDE
 from pie_h2.settings import Settings
 
 TILTS = (0.1, 2.0)
@@ -25,6 +28,10 @@ QUICK = 100
 
 FINER = 0.015
 """By this factor."""
+
+RESERVE = 4e-3
+"""The share of the tolerance that every cost gives away. A narrower bracket would not hold ``achieved``, whose
+stiff models have errors near 1e-7."""
 
 BYTES = 1500
 """Peak memory for each entry of the kernel, as measured."""
@@ -48,10 +55,12 @@ class RiccatiProver(Prover):
     def _shapes(self, request: Request) -> list[Ansatz]:
         plant = request.system
         orders, depths = plant.layout.orders, all_depths(plant)
+        few = 0 < len(orders) <= FEW_STATES
         tilts = () if exchanges(plant) else TILTS if inlets(plant) else TILTS[:1]
         shapes = [Ansatz(0, depths[0], Coupling.PRINCIPAL, tilt) for tilt in tilts]
-        if shapes and not 0 < len(orders) <= FEW_STATES:
+        if shapes and not few:
             return shapes
+        shapes = [] if _reads_a_stream(plant) else shapes
         shapes += [Ansatz(0, each, Coupling.LOCAL if any(each) else Coupling.PRINCIPAL) for each in depths]
         if 1 in orders:
             shapes.append(Ansatz(STEEPEST, depths[0], Coupling.ALL if len(orders) <= 4 else Coupling.LOCAL))
@@ -72,4 +81,17 @@ class RiccatiProver(Prover):
         )
         request.require_norm(family.faces)
         waste = WASTE * self.aim(order(system.layout, degree))
-        return search.prove(family, search.Aim(request.goal, waste), self.helper)
+        proof = search.prove(family, search.Aim(request.goal, waste), self.helper)
+        return replace(proof, cost=proof.cost + RESERVE * self.tol * abs(proof.cost))
+
+
+def _reads_a_stream(plant: GPDE) -> bool:
+    """Whether z holds the values of a stream, so that its multiplier has a size that cannot shrink."""
+    layout, z = plant.layout, plant.z
+    traces = [
+        trace.state
+        for trace, read in zip(layout.traces, z.P[:, layout.column["e"]].T, strict=True)
+        if read.any()
+    ]
+    fields = [jet.state for jet, read in zip(layout.jets, z.R0.swapaxes(0, 1), strict=True) if read.any()]
+    return not inlets(plant).keys().isdisjoint(traces + fields)

@@ -1,6 +1,5 @@
 """With no options, every bound brackets its independently computed value."""
 
-from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
@@ -27,11 +26,10 @@ def load(name):
 
 def assert_brackets(bound, truth, above=1e-3):
     assert bound.status == "certified", bound.message
-    rounding = 0.5 * 10.0 ** Decimal(repr(truth)).as_tuple().exponent  # A bracket may be narrower.
-    assert truth - rounding <= bound.gamma <= (1 + above) * truth
+    assert truth <= bound.gamma <= (1 + above) * truth
     assert bound.achieved <= bound.gamma
     if bound.norm == "h2":
-        assert 0.999 * truth <= bound.lower <= min(truth + rounding, bound.achieved)
+        assert 0.999 * truth <= bound.lower <= min(truth, bound.achieved)
 
 
 @pytest.mark.parametrize(

@@ -64,15 +64,16 @@ class GainSequence:
     def at(self, prover: Prover | None, degree: int) -> Iterator[TrialLoop]:
         """The trials in turn. Once one is as good as the optimum, other sources would only repeat it.
 
-        Where the SDP is the first route, the paper's gain leads if it is no worse than the spectral one.
+        Where the SDP is the first route, the paper's gain leads if it is no worse than the spectral one. On a
+        delay line it does not: there the gain is a predictor, which the inverse gets right only in the mean.
         """
         forced, names = self.settings.gain_source, SOURCES[self.settings.norm]
-        faults, made = [], []
+        faults, made, delayed = [], [], any(segment.delay for segment in self.plant.segments)
         if forced != "auto":
             names = (forced,)
         elif prover is None or isinstance(prover, RiccatiProver):
             names = names[:1] if self.optimum is not None else names
-        elif prover is self.sources[0].prover and self.settings.norm == "h2":
+        elif prover is self.sources[0].prover and self.settings.norm == "h2" and not delayed:
             with contextlib.suppress(NoCertificate):
                 paper, spectral = self._trial("inverse", degree), self._trial("spectral", degree)
                 if paper.achieved.value <= spectral.achieved.value * (1 + SAME * self.settings.tol):

@@ -10,12 +10,14 @@ import numpy as np
 
 from pie_h2 import clock
 from pie_h2.errors import NoCertificate
+from pie_h2.lpi import solvers
 from pie_h2.lpi.kyp import bessel
 from pie_h2.lpi.kyp.family import Family
 from pie_h2.lpi.kyp.kernel import annulling
+from pie_h2.lpi.kyp.ray import Choice
 from pie_h2.lpi.kyp.split import Split
 from pie_h2.lpi.margins import widest_margin
-from pie_h2.lpi.sdp import SDP, Block, pack, unpack
+from pie_h2.lpi.sdp import LMI, SDP, Block, pack, unpack
 from pie_h2.operators import legendre
 from pie_h2.operators.graph import components
 from pie_h2.operators.legendre import Array
@@ -83,10 +85,9 @@ class Chooser:
                 form = np.block([[form.real, -form.imag], [form.imag, form.real]])
             self.blocks.append(pack(form))
 
-    def solve(self, constants: Array, solver: str) -> tuple[Array, list[Array], float]:
-        """The multipliers and shares with the widest margin beside these constants, and that margin."""
-        first = len(constants)
-        blocks = [np.c_[0 * block[0], constants @ block[:first], block[first:].T] for block in self.blocks]
+    def widest(self, constants: Array, solver: str) -> tuple[Choice, float]:
+        """The choice with the widest margin beside these constants, and that margin."""
+        blocks = [np.c_[0 * block[:, 0], block] for block in self._blocks(constants)]
         scaled = blocks = [*blocks, np.eye(1, blocks[0].shape[1], 1)]
         for _ in range(RESCALINGS):
             variables, margin = _widest(scaled, solver)
@@ -97,16 +98,43 @@ class Chooser:
             scaled = [pack(r.T @ unpack(matrix.T) @ r).T for matrix, r in zip(scaled, roots, strict=True)]
         if not min(margin, variables[1]) > 10 * ACCURACY * (margin < NARROW):
             raise NoCertificate("the inequality has no solution at this degree")
-        mix, *shares = np.split(variables[2:] / variables[1], self.stops[:-1] - first)
         sizes = np.concatenate([np.linalg.eigvalsh(unpack(matrix @ variables)) for matrix in blocks[:-1]])
-        return mix, shares, float(sizes.min() / sizes.mean())
+        return self._choice(variables[2:] / variables[1]), float(sizes.min() / sizes.mean())
+
+    def least(self, constants: Array, inner: Choice, solver: str) -> Choice:
+        """The choice that wastes least: its slack has the least trace, in units of that of ``inner``.
+
+        Where z reads a stream, for one, the multiplier must make up for that exactly, and no more.
+        """
+        blocks, point = self._blocks(constants), np.r_[1, inner.mix, *inner.shares]
+        roots = [np.linalg.inv(np.linalg.cholesky(unpack(matrix @ point))) for matrix in blocks]
+        blocks = [pack(r @ unpack(matrix.T) @ r.T).T for matrix, r in zip(blocks, roots, strict=True)]
+        trace = np.mean([pack(np.eye(len(r))) @ matrix for matrix, r in zip(blocks, roots, strict=True)], 0)
+        lmi, directions = _reduced(blocks, trace)
+        step = solvers.solve(lmi, solver, ACCURACY, clock.deadline())[0]
+        return self._choice((directions @ step)[1:])
+
+    def _blocks(self, constants: Array) -> list[Array]:
+        """Each as [packed entry, variable], with the constants in the first."""
+        first = len(constants)
+        return [np.c_[constants @ block[:first], block[first:].T] for block in self.blocks]
+
+    def _choice(self, variables: Array) -> Choice:
+        mix, *shares = np.split(variables, self.stops[:-1] - self.family.constants)
+        return Choice(mix, shares)
+
+
+def _reduced(blocks: list[Array], cost: Array) -> tuple[LMI, Array]:
+    """The inequality with the first variable at 1, and the matrix that gives the others from its own."""
+    units = np.linalg.norm(np.vstack(blocks), axis=0)
+    units = np.r_[1, 1 / np.where(units > 0, units, 1)[1:]]
+    sdp = SDP(cost * units, np.zeros((0, len(units))), [Block(0, matrix * units) for matrix in blocks])
+    lmi, directions = sdp.reduce()
+    return lmi, units[:, None] * directions
 
 
 def _widest(blocks: list[Array], solver: str) -> tuple[Array, float]:
     """The variables that give these packed matrices the widest margin for their trace, and that margin."""
-    units = np.linalg.norm(np.vstack(blocks), axis=0)
-    units = 1 / np.where(units > 0, units, 1)
-    sdp = SDP(0 * units, np.zeros((0, len(units))), [Block(0, matrix * units) for matrix in blocks])
-    lmi, directions = sdp.reduce()
+    lmi, directions = _reduced(blocks, np.zeros(blocks[0].shape[1]))
     point = widest_margin(lmi, solver, ACCURACY, clock.deadline())
-    return units * (directions @ point[:-1]), float(point[-1])
+    return directions @ point[:-1], float(point[-1])

@@ -1,8 +1,8 @@
-"""All multiples of one choice of multipliers, each with its best kernel."""
+"""The multipliers along one ray, each with its best kernel."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,53 +22,71 @@ class Setting(NamedTuple):
     """The three numbers that remain to be chosen."""
 
     size: float
-    """The multiple. The bracket is about proportional to it, until it is too small to bound the tails."""
+    """The place on the ray. The bracket is about proportional to it, until it is too small to bound the tails."""
     margin: float
     """What the slack keeps in hand, as a share of its local part."""
     leeway: float
     """The share by which each bound stays on the safe side of its best value."""
 
 
+class Choice(NamedTuple):
+    """A combination of the multipliers of a family, with the shares of each slack's tail inequalities."""
+
+    mix: Array
+    shares: list[Array]
+
+    def plus(self, factor: float, other: Choice) -> Choice:
+        shares = [own + factor * more for own, more in zip(self.shares, other.shares, strict=True)]
+        return Choice(self.mix + factor * other.mix, shares)
+
+
 class Point(NamedTuple):
     cost: float
     setting: Setting
     variables: Array
+    shares: list[Array]
 
 
 class Ray:
-    """The multipliers ``mix`` of a family, with the shares of each slack's tail inequalities."""
+    """The multipliers on the line from ``origin``, by default zero, at size 0 to ``inner`` at size 1."""
 
-    def __init__(self, family: Family, mix: Array, shares: list[Array], goal: float) -> None:
-        self.family, self.mix, self.shares, self.goal = family, mix, shares, goal
+    def __init__(self, family: Family, inner: Choice, goal: float, origin: Choice | None = None) -> None:
+        self.family, self.goal, self.origin = family, goal, origin or inner.plus(-1, inner)
+        self.step = inner.plus(-1, self.origin)
         split, parts, first = family.splits[-1], family.parts[-1], family.constants
-        tails = split.parts(np.zeros((1, family.program.count)), shares[-1][None])
-        self.weight = np.tensordot(mix, parts.weight[first:], axes=1) + tails.weight[0]
-        finite = np.tensordot(mix, parts.finite[first:], axes=1) + tails.finite[0]
-        self.varies = bool(parts.weight[:first].any())
-        """Whether a constant term is local, so that each multiple needs Bessel's inequality anew."""
+        self.weight, finite, self.size = self._slack(self.step)
+        self.weights, forms, self.fixed_size = parts.weight[:first].copy(), parts.finite[:first].copy(), 0.0
+        if origin:
+            weight, form, self.fixed_size = self._slack(origin)
+            self.weights[0] += weight
+            forms[0] += form
+        self.varies = bool(self.weights.any())
+        """Whether W has a part that is fixed, so that each size needs Bessel's inequality anew."""
         if not self.varies:
             finite += bessel.lower_bound(split, self.weight)
         self.held, kernel = family.held(), family.kernel
         self.typical = _typical(split, self.weight)
         F, R = (kernel.free @ side[:, self.held] for side in (kernel.F, kernel.R))
         self.lemma = Lemma(F, R, self.typical[self.held] ** -0.5)
-        own = split.parts((mix @ family.points[first:])[None], shares[-1][None]) if len(mix) > 1 else parts
-        self.size = own.finite_size * (1 if len(mix) > 1 else np.abs(mix).sum())
         self.allowance = np.zeros(len(self.held))
         """A further margin for each coordinate, above the rounding error that the check will allow for."""
-        self.finite, self.null = self._cost(finite), kernel.null @ finite
-        self.constants = np.array([self._cost(form) for form in parts.finite[:first]])
+        self.costs = np.array([self._cost(form) for form in (*forms, finite)])
+        self.rows = np.array([kernel.null @ form for form in (*forms, finite)])
         self.objective = legendre.resize(family.program.cost.matrix, family.program.count)[0]
+
+    def _slack(self, choice: Choice) -> tuple[Array, Array, Any]:
+        """The weight and the finite part of the last slack, and the size of what was summed in that."""
+        family = self.family
+        point = choice.mix @ family.points[family.constants :]
+        parts = family.splits[-1].parts(point[None], choice.shares[-1][None])
+        return parts.weight[0], parts.finite[0], parts.finite_size
 
     def cost(self, setting: Setting) -> tuple[Array, Array]:
         """The slack with no free kernel, as the lemma takes it, and its rows on the null directions."""
         family, values = self.family, constants(self.family, self.goal, setting.leeway)
-        cost = setting.size * self.finite + np.tensordot(values, self.constants, axes=1)
-        rows = setting.size * self.null
+        cost, rows = (np.tensordot(np.r_[values, setting.size], part, 1) for part in (self.costs, self.rows))
         if self.varies:
-            weight = setting.size * self.weight + np.tensordot(
-                values, family.parts[-1].weight[: len(values)], 1
-            )
+            weight = setting.size * self.weight + np.tensordot(values, self.weights, 1)
             integral = bessel.lower_bound(family.splits[-1], weight)
             cost, rows = cost + self._cost(integral), rows + family.kernel.null @ integral
         return cost, rows
@@ -85,17 +103,20 @@ class Ray:
             if (free := self.lemma.solve(cost, margin)) is None:
                 return None
             X = kernel.extended(free)
-            size = np.abs(kernel.F).T @ np.abs(X) @ np.abs(kernel.R) / setting.size + self.size
+            size = (
+                np.abs(kernel.F).T @ np.abs(X) @ np.abs(kernel.R) + self.fixed_size
+            ) / setting.size + self.size
             needed = np.zeros(len(size))
             needed[self.held] = check.allowance((size + size.T)[np.ix_(self.held, self.held)])
             if np.all(needed <= (self.allowance + setting.margin * self.typical) / 3):
                 break
             self.allowance = ROOM * needed
-        point = np.r_[constants(family, self.goal, setting.leeway), setting.size * self.mix] @ family.points
+        mix, shares = self.origin.plus(setting.size, self.step)
+        point = np.r_[constants(family, self.goal, setting.leeway), mix] @ family.points
         point = point + kernel.variables(X[None])
         if kernel.rows.any():
             point += kernel.correction(point, (rows + kernel.null @ kernel.form(X))[None])[0]
-        return Point(float(self.objective @ point[0]), setting, point[0])
+        return Point(float(self.objective @ point[0]), setting, point[0], shares)
 
     def _cost(self, form: Array) -> Array:
         return self.lemma.cost(form[np.ix_(self.held, self.held)])

@@ -14,7 +14,7 @@ from pie_h2.errors import NoCertificate
 from pie_h2.lpi.kyp import check, family
 from pie_h2.lpi.kyp.family import Family
 from pie_h2.lpi.kyp.multipliers import Chooser, default_shares
-from pie_h2.lpi.kyp.ray import Point, Ray, Setting, constants
+from pie_h2.lpi.kyp.ray import Choice, Point, Ray, Setting, constants
 from pie_h2.lpi.program import Program
 from pie_h2.lpi.proof import Proof
 from pie_h2.operators import legendre
@@ -61,6 +61,9 @@ class Aim(NamedTuple):
     waste: float
     """What the certificate may add to it."""
 
+    def is_met(self, cost: float) -> bool:
+        return self.goal is not None and cost < self.goal + self.waste
+
     def leeways(self, program: Program) -> list[float]:
         return [self.waste * leeway for leeway in LEEWAYS[: None if program.bounds else 1]]
 
@@ -88,7 +91,7 @@ def prove(found: Family, aim: Aim, solver: str) -> Proof:
         default_shares(split, np.tensordot(mix, parts.weight[found.constants :], axes=1))
         for split, parts in zip(found.splits, found.parts, strict=True)
     ]
-    ray = Ray(found, mix, shares, aim.goal or 1.0)
+    ray = Ray(found, Choice(mix, shares), aim.goal or 1.0)
     return _descend(ray, aim, aim.waste * np.array(SIZES), MARGINS, aim.leeways(found.program))
 
 
@@ -98,16 +101,22 @@ def _chosen(found: Family, aim: Aim, solver: str) -> Proof:
     for _ in range(ROUNDS + len(leeways)):
         clock.check(0)
         try:
-            mix, shares, width = chooser.solve(constants(found, goal, leeways[0]), solver)
+            inner, width = chooser.widest(values := constants(found, goal, leeways[0]), solver)
         except NoCertificate:
             if leeways := leeways[1:]:
                 continue
             if cuts:
                 break
             raise
-        ray, margins = Ray(found, mix, shares, goal), [margin * min(1, 10 * width) for margin in MARGINS[:2]]
+        ray, margins = Ray(found, inner, goal), [margin * min(1, 10 * width) for margin in MARGINS[:2]]
         with contextlib.suppress(NoCertificate):
-            return _descend(ray, aim, (1, 30, 1 / 30), margins, leeways[:1])
+            proof = _descend(ray, aim, (1, 30, 1 / 30), margins, leeways[:1])
+            if ray.objective.any() and not aim.is_met(proof.cost):
+                with contextlib.suppress(NoCertificate, np.linalg.LinAlgError):
+                    ray = Ray(found, inner, goal, chooser.least(values, inner, solver))
+                    thrifty = _descend(ray, aim, (1e-3, 0.03, 0.3), margins, leeways[:1])
+                    proof = min(proof, thrifty, key=lambda each: each.cost)
+            return proof
         cuts = ray.lemma.violations(ray.cost(Setting(1, 0, leeways[0]))[0], margins[0], CUTS, CUT_WIDTH)
         if not cuts:
             break
@@ -128,14 +137,13 @@ def _descend(
             tried[setting] = ray.at(setting)
         return tried[setting]
 
-    starts = product(leeways, margins, sizes if ray.constants.any() or ray.varies else [1.0])
+    starts = product(leeways, margins, sizes if ray.costs[:-1].any() or ray.varies else [1.0])
     if (best := next(filter(None, (at(*start[::-1]) for start in starts)), None)) is None:
         raise Unresolved if ray.lemma.regular else NoCertificate(str(Unresolved()))
     program, faces, ends = ray.family.program, ray.family.faces, clock.left() / 2
     moves = [move for move in MOVES if program.bounds or move[2] == 1]
-    while ray.objective.any() and clock.left() >= ends:
-        if (excess := best.cost - (best.cost if aim.goal is None else aim.goal)) < aim.waste and aim.goal:
-            break
+    while ray.objective.any() and clock.left() >= ends and not aim.is_met(best.cost):
+        excess = 0.0 if aim.goal is None else best.cost - aim.goal
         for move in moves:
             point = at(*np.multiply(best.setting, move))
             if point and point.cost < best.cost - max(aim.waste / 4, excess / 20):
@@ -144,8 +152,7 @@ def _descend(
         else:
             break
     for point in sorted(filter(None, tried.values()), key=lambda point: point.cost):
-        shares = [point.setting.size * share for share in ray.shares]
         with contextlib.suppress(NoCertificate):
-            cost = check.proved_cost(program, ray.family.splits, faces, point.variables, shares)
-            return Proof(program, faces, point.variables, cost, shares=shares, solver="riccati")
+            cost = check.proved_cost(program, ray.family.splits, faces, point.variables, point.shares)
+            return Proof(program, faces, point.variables, cost, shares=point.shares, solver="riccati")
     raise Unresolved("no solution at this degree stands clear of rounding error")

@@ -121,8 +121,9 @@ class Split:
         weight, excess = np.zeros((len(points), len(place), len(place), self.size)), {}
         for (a, b), poly in local.items():
             if a in place and b in place:
-                weight[:, place[a], place[b], : poly.shape[1]] += poly / 2
-                weight[:, place[b], place[a], : poly.shape[1]] += poly / 2
+                half = legendre.resize(poly, self.size) / 2  # Padding alone lies beyond the degree of W.
+                weight[:, place[a], place[b]] += half
+                weight[:, place[b], place[a]] += half
             else:
                 excess[a, b] = poly
         return Parts(
