@@ -5,11 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import product
 from typing import NamedTuple
 
 from pie_h2 import clock
-from pie_h2.design.ladder import Ladder
+from pie_h2.design.ladder import Ladder, steps
 from pie_h2.design.search import PATIENCE
 from pie_h2.errors import NoCertificate
 from pie_h2.lpi.cone import NoInterior
@@ -18,6 +17,9 @@ from pie_h2.plant.scaling import balance
 from pie_h2.theory.claim import Claim
 from pie_h2.theory.outcome import Progress, numerical_trouble
 from pie_h2.theory.theorems import decay
+
+QUICK = 0.1
+"""The predicted seconds of a step that the second route may take for the last few percent."""
 
 Case = Callable[[float], tuple[GPDE, float]]
 """The plant and the decay rate that a value stands for."""
@@ -35,14 +37,13 @@ def furthest(
 ) -> Reached:
     """The first of the values, boldest first, that can be certified.
 
-    A weaker norm is taken only if no value has a certificate in L2, and a slower route if none has any.
+    A weaker norm is taken only if no value has a certificate in L2.
     """
     search = _Search(case, values, label, report)
     try:
-        for weak, ladder in product((False, True), routes):
-            quicker = ladder.prover.GROWTH < routes[0].prover.GROWTH
-            if not search.best or (quicker and not search.done and weak == search.weak):
-                search.climb(ladder, weak)
+        for weak in (False, True):
+            if not search.best:
+                search.climb(routes, weak)
     except clock.OutOfTime:
         if not search.best:
             raise
@@ -61,25 +62,26 @@ class _Search:
     weak: bool = False
     fault: NoCertificate = field(default_factory=NoInterior)
 
-    @property
-    def done(self) -> bool:
-        return self.best is not None and self.best.place <= 1
-
-    def climb(self, ladder: Ladder, weak: bool) -> None:
-        idle, self.weak = 0, weak
-        for degree in ladder:
-            before = self.best
-            self._advance(partial(self._proves, ladder, degree))
+    def climb(self, routes: list[Ladder], weak: bool) -> None:
+        self.weak = weak
+        for route, degree in steps(routes):
+            before, far = self.best, not self.best or 3 * self.best.place > len(self.values)
+            if (
+                before
+                and route is not routes[0]
+                and not (route.is_cheap(degree) and (far or route.seconds(degree) < QUICK))
+            ):
+                continue
+            self._advance(partial(self._proves, route, degree))
             found = f"{self.label} near {self.values[self.best.place]:.6g}" if self.best else str(self.fault)
             self.report(f"degree {degree}: {found}")
-            hope = (
-                not self.best
-                and ladder.has_cheap_step_after(degree)
-                and not isinstance(self.fault, NoInterior)
-            )
-            idle = idle + 1 if self.best is before and not hope else 0
-            if self.done or idle >= PATIENCE + bool(self.best and self.best.place >= len(self.values) - 2):
+            if self.best and self.best.place <= 1:
                 return
+            hope = not self.best and route.has_cheap_step_after(degree)
+            stalled = self.best is before and not (hope and not isinstance(self.fault, NoInterior))
+            route.idle = route.idle + 1 if stalled else 0
+            if route.idle >= (PATIENCE if far else 1):
+                route.end = "no progress"
 
     def _advance(self, proves: Callable[[int], bool]) -> None:
         """One modest step first, so that there is something to show; then the boldest; then bisection."""
@@ -97,7 +99,9 @@ class _Search:
         try:
             with numerical_trouble():
                 theorem = partial(decay, rate=rate / units.rate)
-                claim = ladder.prover.prove("decay", theorem, plant, units, False, degree, self.weak)
+                claim = ladder.prover.prove(
+                    "decay", theorem, plant, units, False, degree, self.weak, None, (self.label, place)
+                )
         except NoCertificate as fault:
             self.fault = (
                 self.fault

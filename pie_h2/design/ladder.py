@@ -23,32 +23,30 @@ DETAIL = 32
 """Data with more coefficients make an SDP large, whatever the degree."""
 
 
+HANDICAP = 0.2
+"""The seconds by which a step of the second route must undercut one of the first to go before it."""
+
+
 class Ladder:
-    """Rising degrees on one route, for as long as the next one fits into the memory and the time left."""
+    """The rising degrees of one route."""
 
     def __init__(self, prover: Prover, layout: Layout, settings: Settings) -> None:
         self.prover, self.layout = prover, layout
         first = max(d for d in prover.LADDER if d == prover.LADDER[0] or (d <= FIRST and self.is_cheap(d)))
         self.degrees = [d for d in prover.LADDER if d >= first]
-        self.end = "the highest degree was reached"
-        """Why there was no further degree."""
+        self.top = "the highest degree was reached. Raise --tol to accept this"
         if not layout.orders:
-            self.degrees, self.end = [settings.degree or 0], "an ODE has no degree to raise"
+            self.degrees, self.top = [settings.degree or 0], "an ODE has no degree to raise"
         elif settings.degree is not None:
-            self.degrees, self.end = [settings.degree], "the degree is fixed. Leave out --degree"
+            self.degrees, self.top = [settings.degree], "the degree is fixed. Leave out --degree"
+        self.end = ""
+        """Why the search has left this route. Setting it ends the route's ``steps``."""
+        self.idle = 0
+        """The steps in a row that brought no progress."""
 
-    def __iter__(self) -> Iterator[int]:
-        pace, prover = 0.0, self.prover
-        for degree in self.degrees:
-            size, start = order(self.layout, degree), time.monotonic()
-            if prover.memory(size) > cores.spare_memory():
-                self.end = "the next degree needs too much memory"
-                return
-            if pace and pace * size**prover.GROWTH > clock.left():
-                self.end = "the time limit leaves no room for the next degree. Raise --time-limit"
-                return
-            yield degree
-            pace = (time.monotonic() - start) / max(size, prover.CHEAP) ** prover.GROWTH
+    def seconds(self, degree: int) -> float:
+        """The predicted cost of a step. It orders the steps, and so must not depend on the machine."""
+        return (order(self.layout, degree) / self.prover.SECOND) ** self.prover.GROWTH
 
     def is_cheap(self, degree: int) -> bool:
         return order(self.layout, degree) <= self.prover.CHEAP
@@ -60,6 +58,27 @@ class Ladder:
         return self.prover.aim(order(self.layout, degree))
 
 
+def steps(routes: list[Ladder]) -> Iterator[tuple[Ladder, int]]:
+    """The degrees of all routes, cheapest first, as far as they fit into the memory and the time left."""
+    plan = [(r.seconds(d) + HANDICAP * place, r, d) for place, r in enumerate(routes) for d in r.degrees]
+    paces = dict.fromkeys(routes, 0.0)
+    for route in routes:
+        route.end, route.idle = "", 0
+    for _, route, degree in [plan[0], *sorted(plan[1:], key=lambda step: step[0])]:
+        if route.end:
+            continue
+        if route.prover.memory(order(route.layout, degree)) > cores.spare_memory():
+            route.end = "the next degree needs too much memory. Free some, or use fewer states"
+        elif paces[route] and paces[route] * route.seconds(degree) > clock.left():
+            route.end = "the time limit leaves no room for the next degree. Raise --time-limit"
+        else:
+            start = time.monotonic()
+            yield route, degree
+            paces[route] = (time.monotonic() - start) / max(route.seconds(degree), 1.0)
+    for route in routes:
+        route.end = route.end or route.top
+
+
 def ladders(plant: GPDE, settings: Settings, copies: int = 1) -> list[Ladder]:
     """The routes in the order to try, for a loop that holds so many copies of the plant's states.
 
@@ -69,11 +88,8 @@ def ladders(plant: GPDE, settings: Settings, copies: int = 1) -> list[Ladder]:
     sdp, riccati = (Ladder(kind(settings), layout, settings) for kind in (Prover, RiccatiProver))
     if settings.solver != "auto":
         routes = [riccati if settings.solver == "riccati" else sdp]
-    elif is_trivial(plant, settings, copies):
-        sdp.degrees = [degree for degree in sdp.degrees if sdp.is_cheap(degree)] or sdp.degrees
-        routes = [sdp, riccati]
     else:
-        routes = [riccati, sdp]
+        routes = [sdp, riccati] if is_trivial(plant, settings, copies) else [riccati, sdp]
     degree = routes[0].degrees[0]
     if (needed := routes[0].prover.memory(order(layout, degree))) > (spare := max(cores.spare_memory(), 0)):
         raise InputError(

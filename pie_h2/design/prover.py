@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -41,6 +42,10 @@ class Ansatz(NamedTuple):
     """Where facial reduction starts."""
 
 
+class OtherNorm(NoInterior):
+    """There is a face, but its P is weaker than L2 where that was not asked, or the reverse."""
+
+
 class Request(NamedTuple):
     theorem: Theorem
     system: GPDE
@@ -50,7 +55,7 @@ class Request(NamedTuple):
 
     def require_norm(self, faces: tuple[Face, ...]) -> None:
         if self.weak is not None and self.weak != is_weak(faces[0]):
-            raise NoInterior
+            raise OtherNorm
 
 
 class Prover:
@@ -58,16 +63,24 @@ class Prover:
 
     LADDER: tuple[int, ...] = (1, 2, 3, 5, 8, 11, 15, 20)
 
-    CHEAP = 31
-    """With a kernel of this order a proof takes about a second."""
+    SECOND = 31
+    """With a kernel of this order a step takes about a second."""
 
     GROWTH = 5.0
     """Time grows at most with this power of the order, as measured."""
+
+    THRIFTY = False
+    """Whether a shape that has worked is kept, for as long as it has an interior."""
+
+    CHEAP = SECOND
+    """Up to this order a step is worth taking on a mere hope."""
 
     def __init__(self, settings: Settings) -> None:
         self.option = "auto" if settings.solver == "riccati" else settings.solver
         self.solver, self.tol = solvers.choose(self.option), settings.tol
         self._worked: dict[tuple[str, bool], Ansatz] = {}
+        self._barren: dict[tuple[object, ...], set[int]] = defaultdict(set)
+        """For a subject and a shape, the degrees with no interior. At a third there is none either."""
 
     def memory(self, order: int) -> int:
         """A low estimate from the order alone. ``Program.compile`` makes a closer one before it builds."""
@@ -87,11 +100,13 @@ class Prover:
         degree: int,
         weak: bool | None = None,
         goal: float | None = None,
+        subject: object = None,
     ) -> Claim:
         """The claim at this degree. Calls with one ``role`` are about plants of the same structure.
 
         For a theorem that begins with P > 0, ``weak`` says whether P is to be weaker than L2, or is not.
-        ``goal`` is the cost that the spectral model expects, in these units.
+        ``goal`` is the cost that the spectral model expects, in these units. Calls with one ``subject`` state
+        the very same inequality.
         """
         request = Request(theorem, scaled_system(plant, units, transposed), degree, weak, goal)
         shapes, fault = self._shapes(request), NoCertificate()
@@ -100,11 +115,17 @@ class Prover:
             shapes = [known, *shapes[shapes.index(plain) + 1 if plain in shapes else 0 :]]
         for shape in (shape for shape in shapes if any(shape.depths) or not weak):
             clock.check(0)
+            barren = self._barren[subject or object(), role, transposed, shape._replace(faces=None)]
+            if len(barren) > 1 or degree in barren:
+                continue
             try:
                 proof = self._attempt(request, shape)
             except NoCertificate as error:
+                barren |= {degree} if type(error) is NoInterior else set()
                 fault = fault if fault.args and isinstance(error, NoInterior) else error
-                if isinstance(error, Unresolved) and (known or shape.tilt):
+                if (known and not isinstance(error, NoInterior) and self.THRIFTY) or (
+                    isinstance(error, Unresolved) and shape.tilt
+                ):
                     break  # A higher degree will help more than a richer shape.
                 continue
             self._worked[role, transposed] = shape._replace(faces=proof.faces)

@@ -30,8 +30,8 @@ FINER = 0.015
 """By this factor."""
 
 RESERVE = 4e-3
-"""The share of the tolerance that every cost gives away. A narrower bracket would not hold ``achieved``, whose
-stiff models have errors near 1e-7."""
+"""The share of the tolerance that every cost gives away. A narrower bracket would not hold ``achieved``,
+whose stiff models have errors near 1e-7."""
 
 BYTES = 1500
 """Peak memory for each entry of the kernel, as measured."""
@@ -39,8 +39,7 @@ BYTES = 1500
 
 class RiccatiProver(Prover):
     LADDER = (2, 3, 5, 8, 12, 18, 27, 40, 60, 90)
-    CHEAP = 400
-    GROWTH = 3.0
+    SECOND, GROWTH, THRIFTY, CHEAP = 150, 2.5, True, 400
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)

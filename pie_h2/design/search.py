@@ -9,7 +9,7 @@ from itertools import islice
 
 from pie_h2 import clock
 from pie_h2.design import wording
-from pie_h2.design.ladder import Ladder
+from pie_h2.design.ladder import Ladder, steps
 from pie_h2.design.prover import Prover
 from pie_h2.design.trial import TrialLoop, UpperBound
 from pie_h2.design.units import lower_units
@@ -53,55 +53,47 @@ class Search:
     aim: float = field(init=False)
     """The gap that the present step reaches for."""
     stuck: bool = False
-    """Whether finer gains have failed, so that only the certificate of the best one is still refined."""
+    """Whether finer gains have failed or are not needed, so that only the certificate is still refined."""
 
-    def run(self, ladders: list[Ladder]) -> Bound:
-        """A later route is taken only for what is still missing: cheaply, unless there is no gamma at all."""
-        self.prover, end = ladders[0].prover, ""
+    def run(self, routes: list[Ladder]) -> Bound:
+        self.prover, end = routes[0].prover, ""
         try:
-            for ladder in ladders:
-                if self.best and ladder.prover.GROWTH > self.prover.GROWTH:
-                    ladder.degrees = [degree for degree in ladder.degrees if ladder.is_cheap(degree)][:1]
-                kept, reason = dict(self.faults), self._climb(ladder)
-                end, self.faults = (
-                    end or reason,
-                    self.faults | {k: f for k, f in kept.items() if k in self.faults},
-                )
-                if self._gap(self.lower if self.settings.norm == "h2" else self.optimum) <= self.settings.tol:
+            for route, degree in steps(routes):
+                if self._step(route, degree, route is routes[0]):
                     break
         except clock.OutOfTime as late:
             end, self.faults["upper"] = str(late), NoCertificate(str(late))
             self.faults.setdefault("lower", self.faults["upper"])
         with clock.lifted():
-            return self._bound(end)
+            return self._bound(end or routes[0].end)
 
-    def _climb(self, ladder: Ladder) -> str:
-        """Go up one route, and say why that ended."""
-        self.prover, self.stuck, idle = ladder.prover, False, 0
+    def _step(self, route: Ladder, degree: int, first: bool) -> bool:
+        """Raise what is not yet tight, and say whether the search is done."""
+        self.prover, self.aim = route.prover, route.aim(degree)
+        before = self._gap(self._reference())
+        if before <= (self.aim if first else self.settings.tol):
+            return first
+        # The second route has the same gains, so it serves only a certificate that is loose for its gain.
+        upper = not (
+            self.best and (self._near(self.best.gamma, self.aim / 2) or (not first and self._tight()))
+        )
+        coarse = upper and not self.stuck and route.has_cheap_step_after(degree) and self._too_coarse(degree)
+        if coarse and (self.best or route.idle):  # A first certificate is worth having, however loose.
+            return False
+        if upper:
+            self._attempt("upper", self._raise_upper, degree)
+        if self.settings.norm == "h2" and not coarse and not self._lower_is_tight(self.aim / 2):
+            self._attempt("lower", self._raise_lower, degree)
+        self.history.append(Step(degree, self.best.gamma if self.best else None, self.lower, clock.elapsed()))
+        self.progress(wording.step(self.history[-1], str(self.faults.get("upper"))))
         gap = self._gap(self._reference())
-        for degree in ladder:
-            self.aim = ladder.aim(degree)
-            if self.history and self._gap(self.lower) <= self.aim:
-                break
-            coarse = False
-            if not (self.best and self._near(self.best.gamma, self.aim / 2)):
-                coarse = not self.stuck and ladder.has_cheap_step_after(degree) and self._too_coarse(degree)
-                if coarse and (self.best or idle):  # A first certificate is worth having, however loose.
-                    continue
-                self._attempt("upper", self._raise_upper, degree)
-            if self.settings.norm == "h2" and not coarse and not self._lower_is_tight(self.aim / 2):
-                self._attempt("lower", self._raise_lower, degree)
-            self.history.append(
-                Step(degree, self.best.gamma if self.best else None, self.lower, clock.elapsed())
-            )
-            self.progress(wording.step(self.history[-1], str(self.faults.get("upper"))))
-            previous, gap = gap, self._gap(self._reference())
-            idle = (
-                0 if gap < PROGRESS * previous else idle + 1 + self._exhausted() + (gap <= self.settings.tol)
-            )
-            if gap <= self.aim or idle >= PATIENCE + self._hope(ladder, degree):
-                return "higher degrees brought no progress"
-        return ladder.end
+        spent = (
+            self._exhausted() or gap <= self.settings.tol or not (first or route.has_cheap_step_after(degree))
+        )
+        route.idle = 0 if gap < PROGRESS * before else route.idle + 1 + spent
+        if route.idle >= PATIENCE + self._hope(route, degree):
+            route.end = "higher degrees brought no progress. Raise --tol to accept this"
+        return gap <= self.aim
 
     def _attempt(self, name: str, step: Callable[[int], None], degree: int) -> None:
         self.faults.pop(name, None)
@@ -133,10 +125,13 @@ class Search:
 
     def _raise_upper(self, degree: int) -> None:
         faults = []
+        self.stuck |= self.best is not None and self._near(self.best.trial.achieved.value, self.aim / 5)
         for trial in () if self.stuck else self.proposals(self.prover, degree):
             self._judge(trial)
             try:
-                return self._certify(trial, degree)
+                self._certify(trial, degree)
+                self.stuck = bool(faults) and self._near(trial.achieved.value, self.settings.tol)
+                return None
             except NoCertificate as fault:
                 faults.append(fault)
                 if self.best and not isinstance(fault, NoInterior):
@@ -176,7 +171,9 @@ class Search:
             last = not (loop.K and loop.L and transposed)
             goal = -((self.optimum / units.norm_unit("h2")) ** 2) if last and self.optimum else None
             theorem = stage.theorem(units)
-            return self.prover.prove(stage.path, theorem, stage.plant, units, transposed, degree, None, goal)
+            return self.prover.prove(
+                stage.path, theorem, stage.plant, units, transposed, degree, None, goal, stage.path
+            )
 
         square, certificate = lower_square(loop, prove)
         lower = loop.lower(square)
@@ -187,10 +184,12 @@ class Search:
 
     def _exhausted(self) -> bool:
         """Whether there is no lower bound to raise, and gamma is tight for its gain or has failed."""
-        if self.best is None or self.lower:
-            return False
-        tight = self.best.gamma <= self.best.trial.achieved.value * (1 + self.settings.tol)
-        return tight or "upper" in self.faults
+        return bool(self.best and not self.lower and (self._tight() or "upper" in self.faults))
+
+    def _tight(self) -> bool:
+        return self.best is not None and self.best.gamma <= self.best.trial.achieved.value * (
+            1 + self.settings.tol
+        )
 
     def _hope(self, ladder: Ladder, degree: int) -> int:
         """The further steps for a search with no gamma, unless structure and not degree is in its way."""

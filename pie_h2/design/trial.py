@@ -54,7 +54,7 @@ class TrialLoop:
             try:
                 goal = (self.achieved.value / units.norm_unit(self.norm)) ** 2
                 claim = prover.prove(
-                    "upper", UPPER[self.norm], self.loop.system, units, transposed, degree, weakly, goal
+                    "upper", UPPER[self.norm], self.loop.system, units, transposed, degree, weakly, goal, self
                 )
             except NoCertificate as fault:
                 faults.append(fault)

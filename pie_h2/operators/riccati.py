@@ -19,7 +19,7 @@ def hamiltonian(A: Array, G: Array, Q: Array) -> Array:
     return np.block([[A, -G], [-Q, -A.T]])
 
 
-def solve(A: Array, G: Array, Q: Array) -> Array | None:
+def solve(A: Array, G: Array, Q: Array, asymmetry: float = ASYMMETRY) -> Array | None:
     """X from the stable subspace of the Hamiltonian matrix, or None if there is none."""
     count = len(A)
     try:
@@ -32,5 +32,5 @@ def solve(A: Array, G: Array, Q: Array) -> Array | None:
         X = np.linalg.solve(U[:count, :count].T, U[count:, :count].T)
     except (np.linalg.LinAlgError, ValueError):
         return None
-    symmetric = np.abs(X - X.T).max(initial=0) <= ASYMMETRY * max(np.abs(X).max(initial=0), 1.0)
+    symmetric = np.abs(X - X.T).max(initial=0) <= asymmetry * max(np.abs(X).max(initial=0), 1.0)
     return (X + X.T) / 2 / np.outer(units, units) if stable == count and symmetric else None

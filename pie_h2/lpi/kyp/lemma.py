@@ -17,6 +17,9 @@ from pie_h2.operators.legendre import Array
 DEPENDENT = 1e-12
 """A combination of moments that the conditions shrink by this factor is zero."""
 
+ROUGH = 0.05
+"""A first solution with this asymmetry is still worth refining, as for waves that are barely damped."""
+
 REFINEMENTS = 3
 """Steps of Newton's method after the first solution, which is too rough for a stiff system."""
 
@@ -46,7 +49,11 @@ class Lemma:
             for attempt in range(REFINEMENTS + 1):
                 clock.check()
                 A, G, Q = self._equation(self._with(cost, X))
-                step = scipy.linalg.solve_continuous_lyapunov(A.T, -Q) if attempt else riccati.solve(A, G, Q)
+                step = (
+                    scipy.linalg.solve_continuous_lyapunov(A.T, -Q)
+                    if attempt
+                    else riccati.solve(A, G, Q, ROUGH)
+                )
                 if step is None:
                     break
                 X = X + (step + step.T) / 2

@@ -22,7 +22,7 @@ class Setting(NamedTuple):
     """The three numbers that remain to be chosen."""
 
     size: float
-    """The place on the ray. The bracket is about proportional to it, until it is too small to bound the tails."""
+    """The place on the ray. The bracket is about proportional to it, while the tails can be bounded."""
     margin: float
     """What the slack keeps in hand, as a share of its local part."""
     leeway: float
