@@ -18,9 +18,6 @@ from pie_h2.theory.claim import Claim
 from pie_h2.theory.outcome import Progress, numerical_trouble
 from pie_h2.theory.theorems import decay
 
-QUICK = 0.1
-"""The predicted seconds of a step that the second route may take for the last few percent."""
-
 Case = Callable[[float], tuple[GPDE, float]]
 """The plant and the decay rate that a value stands for."""
 
@@ -65,12 +62,9 @@ class _Search:
     def climb(self, routes: list[Ladder], weak: bool) -> None:
         self.weak = weak
         for route, degree in steps(routes):
-            before, far = self.best, not self.best or 3 * self.best.place > len(self.values)
-            if (
-                before
-                and route is not routes[0]
-                and not (route.is_cheap(degree) and (far or route.seconds(degree) < QUICK))
-            ):
+            before, far = self.best, not self.best or 2 * self.best.place > len(self.values)
+            route.prover.hurried = bool(before and route is not routes[0])
+            if route.prover.hurried and not (route.is_cheap(degree) and (far or route.prover.THRIFTY)):
                 continue
             self._advance(partial(self._proves, route, degree))
             found = f"{self.label} near {self.values[self.best.place]:.6g}" if self.best else str(self.fault)
@@ -80,7 +74,7 @@ class _Search:
             hope = not self.best and route.has_cheap_step_after(degree)
             stalled = self.best is before and not (hope and not isinstance(self.fault, NoInterior))
             route.idle = route.idle + 1 if stalled else 0
-            if route.idle >= (PATIENCE if far else 1):
+            if route.idle >= (PATIENCE if far or route.prover.is_plain else 1):
                 route.end = "no progress"
 
     def _advance(self, proves: Callable[[int], bool]) -> None:

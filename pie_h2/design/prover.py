@@ -78,9 +78,16 @@ class Prover:
     def __init__(self, settings: Settings) -> None:
         self.option = "auto" if settings.solver == "riccati" else settings.solver
         self.solver, self.tol = solvers.choose(self.option), settings.tol
+        self.hurried = False
+        """Whether the first shape with an interior is the last to be tried: another route has a result."""
         self._worked: dict[tuple[str, bool], Ansatz] = {}
         self._barren: dict[tuple[object, ...], set[int]] = defaultdict(set)
         """For a subject and a shape, the degrees with no interior. At a third there is none either."""
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the plain energy has served so far, so that a further try costs no SDP."""
+        return all(shape.tilt for shape in self._worked.values())
 
     def memory(self, order: int) -> int:
         """A low estimate from the order alone. ``Program.compile`` makes a closer one before it builds."""
@@ -123,9 +130,10 @@ class Prover:
             except NoCertificate as error:
                 barren |= {degree} if type(error) is NoInterior else set()
                 fault = fault if fault.args and isinstance(error, NoInterior) else error
-                if (known and not isinstance(error, NoInterior) and self.THRIFTY) or (
-                    isinstance(error, Unresolved) and shape.tilt
-                ):
+                final = (
+                    isinstance(error, Unresolved) if shape.tilt else self.hurried or (known and self.THRIFTY)
+                )
+                if final and not isinstance(error, NoInterior):
                     break  # A higher degree will help more than a richer shape.
                 continue
             self._worked[role, transposed] = shape._replace(faces=proof.faces)

@@ -70,6 +70,7 @@ class Search:
     def _step(self, route: Ladder, degree: int, first: bool) -> bool:
         """Raise what is not yet tight, and say whether the search is done."""
         self.prover, self.aim = route.prover, route.aim(degree)
+        self.prover.hurried = bool(self.best and not first)
         before = self._gap(self._reference())
         if before <= (self.aim if first else self.settings.tol):
             return first
@@ -91,7 +92,7 @@ class Search:
             self._exhausted() or gap <= self.settings.tol or not (first or route.has_cheap_step_after(degree))
         )
         route.idle = 0 if gap < PROGRESS * before else route.idle + 1 + spent
-        if route.idle >= PATIENCE + self._hope(route, degree):
+        if route.idle >= PATIENCE + self._hope(route, degree) or (self.stuck and self._exhausted()):
             route.end = "higher degrees brought no progress. Raise --tol to accept this"
         return gap <= self.aim
 
@@ -124,7 +125,7 @@ class Search:
         return value
 
     def _raise_upper(self, degree: int) -> None:
-        faults = []
+        faults: list[NoCertificate] = []
         self.stuck |= self.best is not None and self._near(self.best.trial.achieved.value, self.aim / 5)
         for trial in () if self.stuck else self.proposals(self.prover, degree):
             self._judge(trial)
@@ -142,7 +143,7 @@ class Search:
         return self._certify(self.best.trial, degree)
 
     def _certify(self, trial: TrialLoop, degree: int) -> None:
-        found = trial.certify(self.prover, degree, self._forms(trial), self._norms())
+        found = trial.certify(self.prover, degree, self._forms(trial), self._norms(trial))
         if self.best is None or found.gamma < self.best.gamma:
             self.best = found
 
@@ -151,9 +152,11 @@ class Search:
             return [self.settings.form == "controllability"]
         return [self.best.claim.transposed] if self.best else trial.forms()
 
-    def _norms(self) -> list[bool]:
+    def _norms(self, trial: TrialLoop) -> list[bool]:
         """Whether V may be weaker than L2, in the order to try."""
-        return [caveats.is_weak(self.best.claim.proof.faces[0])] if self.best else [False, True]
+        if self.best:
+            return [caveats.is_weak(self.best.claim.proof.faces[0])]
+        return [False] if trial.source == "inverse" != self.settings.gain_source else [False, True]
 
     def _raise_lower(self, degree: int) -> None:
         trial = self.best.trial if self.best else self.uncertified
@@ -184,7 +187,8 @@ class Search:
 
     def _exhausted(self) -> bool:
         """Whether there is no lower bound to raise, and gamma is tight for its gain or has failed."""
-        return bool(self.best and not self.lower and (self._tight() or "upper" in self.faults))
+        hopeless = self.settings.norm != "h2" or "lower" in self.faults
+        return bool(self.best and not self.lower and hopeless and (self._tight() or "upper" in self.faults))
 
     def _tight(self) -> bool:
         return self.best is not None and self.best.gamma <= self.best.trial.achieved.value * (

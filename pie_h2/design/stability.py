@@ -92,7 +92,8 @@ def _decay_rate(problem: Problem, settings: Settings, report: Progress, routes: 
     plant = _autonomous(problem)
     eigenvalues = diagnosis.require_stable(plant)
     limit = -eigenvalues[0].real if len(eigenvalues) else FINITE_TIME * balance(plant).rate
-    shares = [*(1 - share for share in _retreats(settings, 0.8)), *FRACTIONS]
+    retreats = _retreats(settings, 0.8) if len(eigenvalues) else [0.0, *COARSE[2::2]]
+    shares = [*(1 - share for share in retreats), *FRACTIONS]
     rates = [float(limit * share) for share in shares]
     index, degree, claim = furthest(lambda rate: (plant, rate), rates, "rate", report, routes)
     notes = []

@@ -7,6 +7,8 @@ solution of the Riccati equation for the cost q' G q is the largest.
 
 from __future__ import annotations
 
+import warnings
+
 import numpy as np
 import scipy.linalg
 
@@ -22,6 +24,11 @@ ROUGH = 0.05
 
 REFINEMENTS = 3
 """Steps of Newton's method after the first solution, which is too rough for a stiff system."""
+
+
+def _lyapunov(A: Array, Q: Array) -> Array:
+    with warnings.catch_warnings(action="ignore"):  # Of modes on the axis. What follows finds that out too.
+        return scipy.linalg.solve_continuous_lyapunov(A.T, -Q)
 
 
 class Lemma:
@@ -49,11 +56,7 @@ class Lemma:
             for attempt in range(REFINEMENTS + 1):
                 clock.check()
                 A, G, Q = self._equation(self._with(cost, X))
-                step = (
-                    scipy.linalg.solve_continuous_lyapunov(A.T, -Q)
-                    if attempt
-                    else riccati.solve(A, G, Q, ROUGH)
-                )
+                step = _lyapunov(A, Q) if attempt else riccati.solve(A, G, Q, ROUGH)
                 if step is None:
                     break
                 X = X + (step + step.T) / 2

@@ -89,10 +89,14 @@ class Chooser:
         """The choice with the widest margin beside these constants, and that margin."""
         blocks = [np.c_[0 * block[:, 0], block] for block in self._blocks(constants)]
         scaled = blocks = [*blocks, np.eye(1, blocks[0].shape[1], 1)]
-        for _ in range(RESCALINGS):
+        for turn in range(RESCALINGS):
             variables, margin = _widest(scaled, solver)
             values = [np.linalg.eigh(unpack(matrix @ variables)) for matrix in scaled]
-            if margin > NARROW or max(sizes[-1] for sizes, _ in values) < NARROW:
+            if (
+                margin > NARROW
+                or (turn and margin < ACCURACY)
+                or max(sizes[-1] for sizes, _ in values) < NARROW
+            ):
                 break
             roots = [vectors / np.sqrt(np.maximum(sizes, NARROW)) for sizes, vectors in values]
             scaled = [pack(r.T @ unpack(matrix.T) @ r).T for matrix, r in zip(scaled, roots, strict=True)]

@@ -81,6 +81,7 @@ def widest(program: Program) -> Family:
     return family.reduce(program, program.vector(program.multipliers).matrix)
 
 
+@np.errstate(all="ignore")  # Where there is no solution the kernel may overflow, and then fails the check.
 def prove(found: Family, aim: Aim, solver: str) -> Proof:
     """A proof within the family. Where that leaves a choice of multipliers, the SDP solver makes it."""
     if len(found.points) > found.constants + 1:
