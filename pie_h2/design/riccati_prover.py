@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 from pie_h2.design.degrees import kernel_degree, order
 from pie_h2.design.energy import energy
 from pie_h2.design.prover import WASTE, Ansatz, Prover, Request, all_depths
@@ -80,8 +78,7 @@ class RiccatiProver(Prover):
         )
         request.require_norm(family.faces)
         waste = WASTE * self.aim(order(system.layout, degree))
-        proof = search.prove(family, search.Aim(request.goal, waste), self.helper)
-        return replace(proof, cost=proof.cost + RESERVE * self.tol * abs(proof.cost))
+        return search.prove(family, search.Aim(request.goal, waste, RESERVE * self.tol), self.helper)
 
 
 def _reads_a_stream(plant: GPDE) -> bool:

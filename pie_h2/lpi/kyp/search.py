@@ -11,6 +11,7 @@ import numpy as np
 
 from pie_h2 import clock
 from pie_h2.errors import NoCertificate
+from pie_h2.lpi.expression import ONE
 from pie_h2.lpi.kyp import check, family
 from pie_h2.lpi.kyp.family import Family
 from pie_h2.lpi.kyp.multipliers import Chooser, default_shares
@@ -60,6 +61,8 @@ class Aim(NamedTuple):
     """The cost that the spectral model expects, if it is known."""
     waste: float
     """What the certificate may add to it."""
+    reserve: float = 0.0
+    """The share of the cost that it gives away on purpose."""
 
     def is_met(self, cost: float) -> bool:
         return self.goal is not None and cost < self.goal + self.waste
@@ -153,7 +156,11 @@ def _descend(
         else:
             break
     for point in sorted(filter(None, tried.values()), key=lambda point: point.cost):
+        # A larger P still gives an upper bound, and a smaller one a lower bound, whose cost is negative.
+        factor = 1 + np.sign(point.cost) * aim.reserve * (not program.bounds)
+        variables, shares = factor * point.variables, [factor * own for own in point.shares]
+        variables[ONE] = 1
         with contextlib.suppress(NoCertificate):
-            cost = check.proved_cost(program, ray.family.splits, faces, point.variables, point.shares)
-            return Proof(program, faces, point.variables, cost, shares=point.shares, solver="riccati")
+            cost = check.proved_cost(program, ray.family.splits, faces, variables, shares)
+            return Proof(program, faces, variables, cost, shares=shares, solver="riccati")
     raise Unresolved("no solution at this degree stands clear of rounding error")
