@@ -1,10 +1,15 @@
-"""The bracket against each swept parameter. On a grid, each panel is the cut through the best point."""
+"""The bracket against each swept parameter. On a grid, each panel is the cut through the best point.
+
+A grid of two parameters, such as the position of an actuator on a plate, also gets a map.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from pie_h2.batch import sweep
 from pie_h2.batch.report import Series
@@ -21,6 +26,8 @@ MAX_MARKERS = 40
 LOG_RATIO = 50.0
 """Figures that span more than this, as near a blind spot of a sensor, get a logarithmic axis."""
 
+_STAR: dict[str, Any] = {"markersize": 13, "markeredgecolor": "black", "clip_on": False}
+
 
 def draw(path: str, all_series: Sequence[Series], sweeps: Sequence[sweep.Sweep]) -> None:
     """One row of panels for each part, one column for each parameter, one colour for each file."""
@@ -29,12 +36,16 @@ def draw(path: str, all_series: Sequence[Series], sweeps: Sequence[sweep.Sweep])
     names = {series.rows[0].file: series.rows[0].name for series in all_series}
     distinct = len(set(names.values())) == len(files)
     columns = list({one.name: one for one in sweeps}.values())
-    with figures.figure(path, PANEL_INCHES[0] * len(columns), PANEL_INCHES[1] * len(parts)) as drawing:
-        grid = drawing.subplots(len(parts), len(columns), squeeze=False)
+    count = len(columns) + (len(columns) == 2 and len(files) == 1)
+    width = PANEL_INCHES[0] * len(columns)
+    with figures.figure(path, width, PANEL_INCHES[1] * len(parts)) as drawing:
+        grid = drawing.subplots(len(parts), count, squeeze=False)
         if len(files) == 1:
             drawing.suptitle(figures.label(names[files[0]]))
         for part, line in zip(parts, grid, strict=True):
-            for column, axes in zip(columns, line, strict=True):
+            if count > len(columns):
+                _map(line[0], next(series for series in all_series if series.part == part), *columns)
+            for column, axes in zip(columns, line[-len(columns) :], strict=True):
                 shown = [s for s in all_series if s.part == part and column.name in s.rows[0].point]
                 for series in shown:
                     file = series.rows[0].file
@@ -42,6 +53,36 @@ def draw(path: str, all_series: Sequence[Series], sweeps: Sequence[sweep.Sweep])
                     colour = figures.COLOURS[files.index(file) % len(figures.COLOURS)]
                     _curves(axes, series, column.name, colour, who)
                 _decorate(axes, part, column, shown)
+
+
+def _map(axes: Axes, series: Series, across: sweep.Sweep, upward: sweep.Sweep) -> None:
+    """The certified figure at each point of the grid. A point that has none is crossed."""
+    found = {(row.point[across.name], row.point[upward.name]): series.value(row) for row in series.rows}
+    values = np.array([[found.get((x, y)) for x in across.values] for y in upward.values], dtype=float)
+    known = values[np.isfinite(values)]
+    if len(known):
+        scale = "log" if 0 < LOG_RATIO * known.min() < known.max() else "linear"
+        colours = "viridis" if series.part == "stability" else "viridis_r"
+        cells = axes.pcolormesh(_borders(across), _borders(upward), values, norm=scale, cmap=colours)
+        axes.figure.colorbar(cells, ax=axes, pad=0.02, label=series.figure.replace("_", " "))
+    if gaps := [point for point, value in found.items() if value is None]:
+        axes.plot(*zip(*gaps, strict=True), "x", color="black")
+    if best := series.best:
+        axes.plot(best.point[across.name], best.point[upward.name], "*", markerfacecolor="white", **_STAR)
+    axes.set(title=_title(series.part), xlabel=figures.label(across.name), ylabel=figures.label(upward.name))
+    axes.set(xscale="log" if across.log else "linear", yscale="log" if upward.log else "linear")
+
+
+def _borders(one: sweep.Sweep) -> np.ndarray:
+    """Of the cells around the values."""
+    values = np.log(one.values) if one.log else np.array(one.values)
+    half = (values[1] - values[0] if values[1:].size else 1.0) / 2
+    borders = np.r_[values - half, values[-1] + half]
+    return np.exp(borders) if one.log else borders
+
+
+def _title(part: str) -> str:
+    return "open loop" if part == "norm" else part.replace("_", " ")
 
 
 def _cut(series: Series, name: str) -> list[Row]:
@@ -77,8 +118,7 @@ def _curves(axes: Axes, series: Series, name: str, colour: str, who: str) -> Non
         axes.plot(gaps, [0.03] * len(gaps), "x", color=colour, transform=foot, label=who + "no certificate")
     if (best := series.best) and (value := series.value(best)) is not None:
         text = figures.label(f"best, {sweep.label(best.point)}")
-        star = {"markersize": 13, "markerfacecolor": colour, "markeredgecolor": "black", "clip_on": False}
-        axes.plot(best.point[name], value, "*", label=who + text, **star)  # type: ignore[arg-type]
+        axes.plot(best.point[name], value, "*", label=who + text, markerfacecolor=colour, **_STAR)
 
 
 def _decorate(axes: Axes, part: str, column: sweep.Sweep, shown: Sequence[Series]) -> None:
@@ -88,7 +128,7 @@ def _decorate(axes: Axes, part: str, column: sweep.Sweep, shown: Sequence[Series
     norms = {row.parts[part].get("norm") for series in shown for row in series.rows if part in row.parts}
     quantity = " or ".join(title for norm, title in summary.NORMS.items() if norm in norms)
     ylabel = "decay rate" if part == "stability" else f"{quantity} norm"
-    title = "open loop" if part == "norm" else part.replace("_", " ")
+    title = _title(part)
     if len(shown[0].rows[0].point) > 1:
         title += ", other parameters at their best"
     axes.set(title=title, xlabel=figures.label(column.name), ylabel=ylabel)

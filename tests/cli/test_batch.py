@@ -85,7 +85,7 @@ def test_a_grid_names_its_best_point_and_is_the_same_at_any_number_of_jobs(cli):
     assert [best["point"] for best in one.json["best"]] == [{"a": -1, "b": 2}]
     shown = cli(*arguments, "--out-dir", 1, "--plot", "sweep.svg")
     assert f"Best controller of {ODD_NAME}: a=-1, b=2" in shown.out
-    assert {ODD_NAME, "best, a=-1, b=2", "H2 norm"} <= set(
+    assert {ODD_NAME, "best, a=-1, b=2", "H2 norm", "gamma"} <= set(
         ElementTree.parse("sweep.svg").getroot().itertext()
     )
 
