@@ -9,7 +9,7 @@ help:  ## List the targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "make %-8s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
 
 run: $(VENV)/.runtime  ## Create the environment and solve the first example
-	$(BIN)/pie-h2 synth problems/reaction-diffusion.yaml
+	$(BIN)/pie-h2 synth problems/reactions/reaction-diffusion.yaml
 
 test: $(VENV)/.development  ## Run the tests
 	$(BIN)/pytest $(PYTEST_FLAGS)

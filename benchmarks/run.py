@@ -15,7 +15,11 @@ import families
 import yaml
 
 HERE = Path(__file__).parent
-PROBLEMS = HERE.parent / "problems"
+EXAMPLES = {
+    path.stem: path
+    for path in sorted(HERE.parent.glob("problems/*/*.yaml"))
+    if "matrix" not in path.parts[-2:]
+}
 REFERENCE = yaml.safe_load((HERE.parent / "tests" / "reference.yaml").read_text())
 PROGRAM = (sys.executable, "-m", "pie_h2")
 STAGES = ("start-up", "assembly", "solver", "check")
@@ -62,7 +66,7 @@ def gallery(scratch):
             *cells,
         ]
 
-    paths = [path for path in sorted(PROBLEMS.glob("*.yaml")) if "regulated" in path.read_text()]
+    paths = [path for path in EXAMPLES.values() if "regulated" in path.read_text()]
     table("The gallery", ("problem", "gamma / optimum - 1", *COLUMNS), map(row, paths))
 
 
@@ -75,7 +79,7 @@ def growth(scratch):
 
     table("Coupled diffusion states", ("states", *COLUMNS), rows(families.species, (1, 2, 4, 8, 10, 12)))
     table("ODE states on a rod", ("states", *COLUMNS), rows(families.chain, (5, 10, 20, 40)))
-    path = PROBLEMS / "reaction-diffusion.yaml"
+    path = EXAMPLES["reaction-diffusion"]
     table(
         "Degree",
         COLUMNS,
@@ -85,12 +89,10 @@ def growth(scratch):
 
 def solvers(scratch):
     usable = [name for name in ("cvxopt", "qics") if find_spec(name)]
-    if json.loads(process(*PROGRAM, "norm", PROBLEMS / "heat.yaml", "--solver", "mosek", "--json")[2]).get(
-        "norm"
-    ):
+    if json.loads(process(*PROGRAM, "norm", EXAMPLES["heat"], "--solver", "mosek", "--json")[2]).get("norm"):
         usable.append("mosek")
     rows = (
-        [name, solver, *measure(PROBLEMS / f"{name}.yaml", solver=solver)[1]]
+        [name, solver, *measure(EXAMPLES[name], solver=solver)[1]]
         for name in ("reaction-diffusion", "damped-beam", "mixed-orders")
         for solver in usable
     )
@@ -101,7 +103,7 @@ def baseline(scratch):
     import finite_differences  # Late: a child's peak memory starts from that of this process.
 
     def row(name):
-        bounds, cells = measure(PROBLEMS / f"{name}.yaml", design="controller")
+        bounds, cells = measure(EXAMPLES[name], design="controller")
         truth = REFERENCE[name]["controller"]
         start, points = time.monotonic(), 8
         while (
@@ -117,7 +119,7 @@ def baseline(scratch):
 
 
 def commands(scratch):
-    first, result = PROBLEMS / "reaction-diffusion.yaml", scratch / "first.h5"
+    first, result = EXAMPLES["reaction-diffusion"], scratch / "first.h5"
     sweep = ("batch", first, "--sweep", "r=2:6:60", "--force", "--out-dir", scratch / "sweep", "--jobs")
     runs = {
         "--help": ["--help"],

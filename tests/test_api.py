@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from reading import EXAMPLES
 
 import pie_h2
 from pie_h2.cores import THREAD_VARIABLES
@@ -31,7 +32,7 @@ def test_every_public_name_is_in_the_manual():
 
 def test_a_misspelt_option_is_refused():
     with pytest.raises(pie_h2.InputError, match="no option 'tolerance'"):
-        pie_h2.norm(ROOT / "problems" / "reaction-diffusion.yaml", tolerance=0.1)
+        pie_h2.norm(EXAMPLES["reaction-diffusion"], tolerance=0.1)
 
 
 THREADS = """
@@ -49,6 +50,6 @@ print(max(during), max(counts()))
 
 def test_a_design_has_one_blas_thread_and_gives_the_others_back():
     environment = {name: value for name, value in os.environ.items() if name not in THREAD_VARIABLES}
-    command = [sys.executable, "-c", THREADS, ROOT / "problems" / "heat.yaml"]
+    command = [sys.executable, "-c", THREADS, EXAMPLES["heat"]]
     during, after = map(int, subprocess.check_output(command, env=environment).split())
     assert during == 1 < after

@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from reading import GALLERY, assert_same
+from reading import EXAMPLES, GALLERY, assert_same
 
 import pie_h2
 from pie_h2.problem.reader import parse
@@ -14,7 +14,7 @@ README = (ROOT / "README.md").read_text(encoding="utf-8")
 
 def test_its_problem_is_the_first_example():
     text = re.search(r"```yaml\n(.*?)```", README, re.DOTALL)[1]
-    assert_same(parse(text, "readme"), pie_h2.load(GALLERY / "reaction-diffusion.yaml"))
+    assert_same(parse(text, "readme"), pie_h2.load(EXAMPLES["reaction-diffusion"]))
 
 
 @pytest.mark.parametrize(("label", "field"), [(r"gamma \(upper bound\)", "gamma"), ("lower bound", "lower")])

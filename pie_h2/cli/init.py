@@ -28,6 +28,7 @@ def command(example: str, output: str | None, force: bool) -> None:
     'pie-h2 examples' lists them. The default is reaction-diffusion.
     """
     known, name = gallery(), example.removesuffix(".yaml")
+    name = {f"{path.parent.name}/{path.stem}": own for own, path in known.items()}.get(name, name)
     if name not in known:
         guesses = "".join(f"Did you mean {guess}? " for guess in difflib.get_close_matches(name, known, 1))
         raise InputError(f"there is no example {example!r}", f"{guesses}'pie-h2 examples' lists them all.")

@@ -194,6 +194,7 @@ def test_init_spares_a_file_and_suggests_a_name(cli):
     file = Path(written("mine", "beam.yaml"))
     assert (cli("init", "beam").code, file.read_text()) == (2, "mine")
     assert cli("init", "beam", "--force").code == 0 and "name: beam" in file.read_text()
+    assert cli("init", "structures/beam", "--force", "--json").json["output"] == "beam.yaml"
     assert "Did you mean beam?" in cli("init", "baem").err
 
 

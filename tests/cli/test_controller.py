@@ -6,7 +6,7 @@ import control
 import numpy as np
 import pytest
 import scipy.io
-from reading import GALLERY
+from reading import EXAMPLES
 from riccati_designs import designed, h2
 from scalar_plants import CONTROLLED, DECAYING, is_tight, optimum, write
 
@@ -75,7 +75,7 @@ def test_a_state_feedback_on_another_plant(cli):
 def test_an_observer_keeps_the_plant_that_it_was_designed_for():
     result = designed("reaction-diffusion", True)
     law = pie_h2.to_control(result, "controller", order=16)
-    drifted = pie_h2.load(GALLERY / "reaction-diffusion.yaml", {"r": 3.3})
+    drifted = pie_h2.load(EXAMPLES["reaction-diffusion"], {"r": 3.3})
     truth = h2(pie_h2.to_control(drifted).lft(law))
     bound = pie_h2.norm(drifted, controller=result, tol=1e-2)
     assert truth <= bound.gamma <= 1.01 * truth

@@ -17,8 +17,7 @@ from optima import (
     observed,
     output_controlled,
 )
-
-PROBLEMS = Path(__file__).parents[2] / "problems"
+from reading import EXAMPLES
 
 CELLS = (60, 120)
 MESH_ERROR = 1e-6
@@ -111,20 +110,20 @@ def test_both_gains_keep_their_bounds_on_finite_differences(synth, name, model):
         s, _, plant = model(cells)
         return observed(plant, injection(file["estimator"], s))
 
-    with synth(PROBLEMS / f"{name}.yaml") as file:
+    with synth(EXAMPLES[name]) as file:
         assert_holds(file["controller"], limit(control))
         assert_holds(file["estimator"], limit(estimation))
 
 
 def test_h_infinity_designs_are_near_a_riccati_bisection(synth):
-    with synth(PROBLEMS / "long-rod.yaml", "--norm", "hinf") as file:
+    with synth(EXAMPLES["long-rod"], "--norm", "hinf") as file:
         controller, estimator = file["controller/gamma"][()], file["estimator/gamma"][()]
     assert 1 - MESH_ERROR <= controller / limit(lambda cells: hinf_optimum(long_rod(cells)[2])) <= 1.01
     assert 1 - MESH_ERROR <= estimator / limit(lambda cells: hinf_optimum(long_rod(cells)[2].dual)) <= 1.01
 
 
 def test_output_feedback_keeps_its_bound_when_the_control_reaches_the_sensor(synth, cli):
-    text = (PROBLEMS / "reaction-diffusion.yaml").read_text()
+    text = (EXAMPLES["reaction-diffusion"]).read_text()
     assert "x(1) + w" in text
     Path("direct.yaml").write_text(text.replace("x(1) + w", "x(1) + w + 0.7*u"))
 
@@ -172,7 +171,7 @@ def test_a_patch_heater_agrees_with_finite_elements(synth):
             K += Legendre(row, domain=[lo, hi])(s) * (lo < s) * (s < hi)
         return controlled(plant, (tests @ K)[None])
 
-    with synth(PROBLEMS / "heated-rod.yaml", "--set", "heater=0.6") as file:
+    with synth(EXAMPLES["heated-rod"], "--set", "heater=0.6") as file:
         assert_holds(file["controller"], limit(control))
         for part in ("controller", "estimator"):
             assert_holds(file[part], limit(lambda cells, part=part: h2_optimum(heated_rod(cells)[2], part)))
@@ -191,7 +190,7 @@ def test_a_delayed_control_keeps_its_bound_under_the_stored_kernel(synth):
     # For one delay the impulse grows unopposed. Then the controller of the plant with no delay takes over.
     energy = np.exp(2 * growth * delay)
     optimum = np.sqrt((energy - 1) / (2 * growth) + energy * (growth + np.hypot(growth, 1)))
-    with synth(PROBLEMS / "input-delay.yaml") as file:
+    with synth(EXAMPLES["input-delay"]) as file:
         group = file["controller"]
         assert not group["K_points"][()].any()
         kernel = functions(group["K_segments"], file["segments/interval"][0], delay * mesh.s)

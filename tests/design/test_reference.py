@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from reading import GALLERY
+from reading import EXAMPLES
 
 import pie_h2
 from pie_h2.store.verification import faults
@@ -21,7 +21,7 @@ def cases(*figures):
 
 
 def load(name):
-    return pie_h2.load(GALLERY / f"{name}.yaml")
+    return pie_h2.load(EXAMPLES[name])
 
 
 def assert_brackets(bound, truth, above=1e-3):
@@ -139,5 +139,5 @@ def test_margins(name, parameter, stable, unstable):
     truth = REFERENCE[name]["margin"]
     found = pie_h2.stability(load(name), margin=(parameter, stable, unstable))
     assert found.status == "certified" and 0.999 * truth <= found.margin < truth
-    beyond = pie_h2.stability(pie_h2.load(GALLERY / f"{name}.yaml", {parameter: 1.001 * truth}))
+    beyond = pie_h2.stability(pie_h2.load(EXAMPLES[name], {parameter: 1.001 * truth}))
     assert beyond.status == "failed" and "unstable" in beyond.message

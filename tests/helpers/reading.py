@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 import scipy.linalg
 
+from pie_h2.cli.examples import gallery
 from pie_h2.errors import InputError
 from pie_h2.problem.reader import parse
 from pie_h2.spectral.model import discretize
 
 GALLERY = Path(__file__).resolve().parents[2] / "problems"
+EXAMPLES = gallery()
 
 
 def written(equations="x_t = x_ss", boundary="x(0) = 0; x_s(1) = 0", **keys):
