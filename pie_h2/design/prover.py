@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections import defaultdict
 from dataclasses import replace
 from typing import NamedTuple
@@ -159,9 +160,10 @@ class Prover:
             request.require_norm(found)
             return prove(program, problem, found, self.option, WASTE * self.tol, clock.deadline())
         except NoCertificate:
-            if coarser == found or shape.depths != all_depths(request.system)[-1]:
-                raise
-        return self._attempt(request, shape._replace(faces=coarser))
+            if coarser != found and shape.depths == all_depths(request.system)[-1]:
+                with contextlib.suppress(NoInterior):
+                    return self._attempt(request, shape._replace(faces=coarser))
+            raise
 
 
 def _without_double_zeros(face: Face) -> Face:

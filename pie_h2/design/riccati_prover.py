@@ -8,7 +8,7 @@ from pie_h2.design.prover import WASTE, Ansatz, Prover, Request, all_depths
 from pie_h2.lpi.kyp import search
 from pie_h2.lpi.program import Basis, Coupling
 from pie_h2.lpi.proof import Proof
-from pie_h2.plant.coupling import exchanges, inlets
+from pie_h2.plant.coupling import diffusing, exchanges, inlets
 from pie_h2.plant.gpde import GPDE
 from pie_h2.settings import Settings
 
@@ -53,7 +53,8 @@ class RiccatiProver(Prover):
         plant = request.system
         orders, depths = plant.layout.orders, all_depths(plant)
         few = 0 < len(orders) <= FEW_STATES
-        tilts = () if exchanges(plant) else TILTS if inlets(plant) else TILTS[:1]
+        waves = {state for state, _ in exchanges(plant)} - set(diffusing(plant))
+        tilts = () if waves else TILTS if inlets(plant) else TILTS[:1]
         shapes = [Ansatz(0, depths[0], Coupling.PRINCIPAL, tilt) for tilt in tilts]
         if shapes and not few:
             return shapes
