@@ -9,7 +9,7 @@ import numpy as np
 
 from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
-from pie_h2.plant.coupling import inlets, local_terms
+from pie_h2.plant.coupling import energy_weights, inlets, local_terms
 from pie_h2.plant.gpde import GPDE
 from pie_h2.plant.scaling import balance
 
@@ -32,7 +32,8 @@ def energy(plant: GPDE, tilt: float) -> Array:
                 step = 0 if state not in streams else tilt if end == streams[state] else -tilt
                 sizes[other] = sizes[state] * ratio * np.exp(step)
                 waiting.append(other)
-    return sizes[:, None] * polys
+    signs = np.sign([weight[0] for weight in energy_weights(plant)])  # The program multiplies by those.
+    return (signs * sizes)[:, None] * polys
 
 
 def _joints(plant: GPDE, polys: Array) -> list[dict[int, tuple[float, int]]]:
