@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from pie_h2.errors import InputError
 
-MAX_DEGREE = 24
+MAX_DEGREE = 90
 
 PARTS = ("controller", "estimator", "output_feedback")
 """The designs, as results and reports name them."""
