@@ -72,9 +72,13 @@ def weighted(middle: Array, left: Rows, right: Rows, coordinates: Coordinates) -
             length = matrices.shape[-1] + g.shape[1] - 1
             tests = coordinates.local_moments(near.local, length)
             tests = tests + legendre.resize(coordinates.finite_rank(near), length, order) if whole else tests
+            rows, columns = (np.flatnonzero(side.any(axis=(0, 1))) for side in (tests, g))
+            if not (len(rows) and len(columns)):
+                continue
+            tests, g = tests[..., rows].reshape(-1, len(rows)), g[..., columns]
             for total, sign in ((finite, np.positive), (size, np.abs)):
                 image = legendre.resize(times(sign(matrices), sign(g)), length).swapaxes(2, 3)
-                total += sign(tests).reshape(-1, order).T @ image.reshape(count, -1, order)
+                total[:, rows[:, None], columns] += sign(tests).T @ image.reshape(count, -1, len(columns))
     return Form(local, finite), size
 
 

@@ -124,7 +124,8 @@ def times(matrix: Array, polys: Array) -> Array:
 
 def diagonal(kernel: Array) -> Array:
     """The polynomial kernel(s, s)."""
-    return np.tensordot(kernel, products(*kernel.shape[-2:]), axes=2)
+    used = trim(kernel, 2)
+    return resize(np.tensordot(used, products(*used.shape[-2:]), axes=2), sum(kernel.shape[-2:]) - 1)
 
 
 @lru_cache(maxsize=256)

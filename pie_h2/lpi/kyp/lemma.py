@@ -35,19 +35,25 @@ class Lemma:
     """The inequality for one F and R, in coordinates whose unit is ``units``."""
 
     def __init__(self, F: Array, R: Array, units: Array) -> None:
-        left, values, right = scipy.linalg.svd(F * units, lapack_driver="gesdd" if F.size else "gesvd")
+        self.units, self.read = units, F.any(axis=0)
+        left, values, self.turn = scipy.linalg.svd(
+            (F * units)[:, self.read], lapack_driver="gesdd" if F.size else "gesvd"
+        )
         self.order = order = int(np.sum(values > DEPENDENT * values.max(initial=0)))
         self.states = (left[:, :order] / values[:order]).T
         """The state, from the given combinations."""
-        self.frame = units[:, None] * right.T
-        """q, from state and input."""
-        self.rate = self.states @ R @ self.frame
+        self.rate = self.states @ self._framed(R)
         """[A, B]."""
         self.regular = False
         """Whether some cost has been positive on the inputs, as it must be for infinite frequency."""
 
     def cost(self, G: Array) -> Array:
-        return self.frame.T @ G @ self.frame
+        return self._framed(self._framed(G).T)
+
+    def _framed(self, rows: Array) -> Array:
+        """Functionals of q as functionals of state and input. What F does not read is input as it stands."""
+        rows = rows * self.units
+        return np.hstack([rows[:, self.read] @ self.turn.T, rows[:, ~self.read]])
 
     def solve(self, cost: Array, margin: Array) -> Array | None:
         """X for G, as ``cost`` gives it, or None if there is none."""
@@ -83,7 +89,7 @@ class Lemma:
             np.r_[0.0, marks.round(9), np.geomspace(1e-2, max(np.abs(A).max(initial=1), 1), 12)]
         )
         frequencies = np.r_[0.0, (marks[1:] + marks[:-1]) / 2, np.inf]
-        least, worst = [], []
+        least, worst, frame = [], [], self._framed(np.eye(len(cost)))
         for frequency in frequencies:
             pencil = (
                 self.rate - 1j * frequency * np.eye(*self.rate.shape)
@@ -93,7 +99,7 @@ class Lemma:
             motions = scipy.linalg.qr((pencil if frequency else pencil.real).conj().T)[0][:, self.order :]
             values, vectors = np.linalg.eigh(motions.conj().T @ cost @ motions)
             least.append(values.min(initial=np.inf))
-            worst.append(self.frame @ motions @ vectors[:, :width])
+            worst.append(frame @ motions @ vectors[:, :width])
         padded = np.r_[np.inf, least, np.inf]
         dips = (padded[1:-1] <= np.minimum(padded[:-2], padded[2:])) | (np.arange(len(least)) % 2 == 0)
         return [worst[at] for at in np.argsort(least) if least[at] < margin and dips[at]][:count]
