@@ -64,6 +64,7 @@ def _checked(file: str, overrides: dict[str, str]) -> summary.Report:
         coordinate=problem.coordinate,
         sizes=sizes | {"orders": [orders[name] for name in problem.names.pde]},
         names=names,
+        fields={kind: sorted({piece.index for piece in pieces}) for kind, pieces in problem.fields.items()},
         parameters={**problem.parameters, **problem.formulas},
     )
 
@@ -71,6 +72,8 @@ def _checked(file: str, overrides: dict[str, str]) -> summary.Report:
 def _described(report: summary.Report) -> str:
     states = zip(report["names"]["pde"], report["sizes"]["orders"], strict=True)
     names = report["names"] | {"pde": [f"{name} (order {order})" for name, order in states]}
+    for kind, places in report["fields"].items():
+        names[kind] = [name + " (field)" * (index in places) for index, name in enumerate(names[kind])]
     rows = {title: ", ".join(names[kind]) for kind, title in _KINDS.items()}
     rows["domain"] = (
         "{} in [{:.10g}, {:.10g}]".format(report["coordinate"], *report["domain"]) if names["pde"] else ""

@@ -19,8 +19,8 @@ def require_channel(problem: Problem) -> None:
     """A norm needs an input and an output."""
     layout = problem.gpde.layout
     for count, what, key in (
-        (layout.w, "disturbance", "disturbances"),
-        (layout.z, "regulated output", "regulated"),
+        (layout.w + layout.w_fields, "disturbance", "disturbances"),
+        (layout.z + layout.z_fields, "regulated output", "regulated"),
     ):
         if not count:
             remedy = f"Add one under `{key}`, or run `pie-h2 stability`."
@@ -38,6 +38,7 @@ def norm(problem: Problem, settings: Settings, progress: Progress | None = None)
                 diagnosis.require_stable(problem.gpde)
                 if settings.norm == "h2":
                     diagnosis.require_no_feedthrough(problem)
+                    diagnosis.require_smooth(problem.gpde)
                 optimum, report = trial.achieved.value, labelled(progress, "norm")
                 found = Search(settings, lambda *_: iter([trial]), optimum, report).run(routes)
         except (NoCertificate, clock.OutOfTime) as fault:

@@ -5,12 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from pie_h2.errors import NoCertificate
+from pie_h2.plant.fields import feedthrough, white_states
 from pie_h2.plant.gpde import GPDE
 from pie_h2.plant.lags import SINGULAR, null_vector, outlets, singular_direction
 from pie_h2.plant.loops import channel
 from pie_h2.plant.model import Plant
 from pie_h2.plant.normal import normal
 from pie_h2.plant.scaling import balance, balanced
+from pie_h2.plant.whiteness import is_rough
 from pie_h2.spectral.model import discretize
 from pie_h2.spectral.norms import ON_AXIS, SAME_EIGENVALUE, not_decaying, resolved_spectrum, spectrum
 
@@ -39,14 +41,30 @@ def require_stable(plant: GPDE) -> np.ndarray:
 
 
 def require_no_feedthrough(problem: Plant) -> None:
-    plant = normal(problem.gpde)
-    if len(direct := np.argwhere(plant.z.P[:, plant.layout.column["w"]])):
-        output, disturbance = direct[0]
+    if len(direct := np.argwhere(feedthrough(problem.gpde))):
+        output, disturbance = problem.entries("z")[direct[0, 0]], problem.entries("w")[direct[0, 1]]
         raise NoCertificate(
-            f"D11 is not zero: the disturbance {problem.names.w[disturbance]} reaches the regulated output "
-            f"{problem.names.z[output]} directly, so the H2 norm is infinite. "
-            "Remove that term or use --norm hinf"
+            f"D11 is not zero: the disturbance {disturbance} reaches the regulated output "
+            f"{output} directly, so the H2 norm is infinite. Remove that term or use --norm hinf"
         )
+
+
+def require_smooth(plant: GPDE) -> None:
+    """No gain of finite rank changes what the short waves add to the H2 norm."""
+    if not is_rough(plant):
+        return
+    raise NoCertificate(
+        "the H2 norm is infinite: "
+        + (
+            "a field in w is white in space, so it sets off short waves as strongly as long ones, and z sees "
+            "them all. That takes diffusion, and no derivative in z. Give the disturbance a shape, as in "
+            "sin(pi*s)*w, or smooth it or the output with an integral"
+            if white_states(plant)
+            else "an impulse at a boundary, or through a delay, makes a spike of infinite energy in a field "
+            "of z. Filter that disturbance through an ODE state, or regulate an integral"
+        )
+        + ", or use --norm hinf"
+    )
 
 
 def require_regular(problem: Plant, estimator: bool) -> None:

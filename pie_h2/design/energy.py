@@ -5,17 +5,23 @@ It serves where each state loses energy on its own: by diffusion, or as a stream
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
+from scipy.linalg import solve_continuous_lyapunov
 
 from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
-from pie_h2.plant.coupling import energy_weights, inlets, local_terms
+from pie_h2.plant.coupling import diffusing, energy_weights, inlets, local_terms
 from pie_h2.plant.gpde import GPDE
 from pie_h2.plant.scaling import balance
 
 
-def energy(plant: GPDE, tilt: float) -> Array:
-    """[state, coefficient]. Along a stream the multiplier falls by about the factor exp(tilt)."""
+def energy(plant: GPDE, tilt: float, compact: Sequence[int]) -> Array:
+    """[state, coefficient]. Along a stream the multiplier falls by about the factor exp(tilt).
+
+    That of a ``compact`` state stands on its integral, as in the inverse of its diffusion.
+    """
     layout, streams = plant.layout, inlets(plant)
     polys = np.zeros((len(layout.orders), 3))
     polys[:, 0] = 1
@@ -32,8 +38,34 @@ def energy(plant: GPDE, tilt: float) -> Array:
                 step = 0 if state not in streams else tilt if end == streams[state] else -tilt
                 sizes[other] = sizes[state] * ratio * np.exp(step)
                 waiting.append(other)
+    for state in set(np.flatnonzero(compact)) & set(diffusing(plant)):
+        order = layout.orders[state]
+        sizes[state] /= np.linalg.norm(local_terms(plant)[state, state, order]) ** (2 / max(order, 2))
     signs = np.sign([weight[0] for weight in energy_weights(plant)])  # The program multiplies by those.
     return (signs * sizes)[:, None] * polys
+
+
+def balancing(plant: GPDE, compact: Sequence[int], size: int) -> dict[tuple[int, int], Array]:
+    """The multipliers M on the integrals of ``compact`` states whose rate takes up the fields in z exactly.
+
+    For the diffusion a and the fields c x that is a' M + M a = c' c. Any excess would cost a share of the
+    whole trace. M is interpolated so that it is exact at the ends, where the pieces of a state must agree.
+    """
+    states = [j for j in diffusing(plant) if compact[j] and plant.layout.orders[j] == 2]
+    if not (states and plant.layout.z_fields):
+        return {}
+    nodes = (1 - np.cos(np.linspace(0, np.pi, size))) / 2
+    a, c = (
+        np.moveaxis(legendre.evaluate(part, nodes), -1, 0)
+        for part in (local_terms(plant)[np.ix_(states, states)][:, :, 2], plant.z.R0[:, states])
+    )
+    values = np.array(
+        [solve_continuous_lyapunov(one.T, other.T @ other) for one, other in zip(a, c, strict=True)]
+    )
+    M = np.tensordot(np.linalg.inv(legendre.basis(nodes, size)), values, axes=1)
+    M = legendre.chop(M, 100 * np.abs(M).max(axis=(0, 1)))
+    pairs = np.argwhere(np.triu(M.any(axis=0))).tolist()
+    return {(states[i], states[j]): M[:, i, j] * (1 + (i != j)) for i, j in pairs}
 
 
 def _joints(plant: GPDE, polys: Array) -> list[dict[int, tuple[float, int]]]:

@@ -55,7 +55,7 @@ class Request(NamedTuple):
     goal: float | None
 
     def require_norm(self, faces: tuple[Face, ...]) -> None:
-        if self.weak is not None and self.weak != is_weak(faces[0]):
+        if self.weak is not None and self.weak != is_weak(faces):
             raise OtherNorm
 
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from pie_h2.design.degrees import kernel_degree, order
-from pie_h2.design.energy import energy
+from pie_h2.design.energy import balancing, energy
 from pie_h2.design.prover import WASTE, Ansatz, Prover, Request, all_depths
 from pie_h2.lpi.kyp import search
 from pie_h2.lpi.program import Basis, Coupling
 from pie_h2.lpi.proof import Proof
+from pie_h2.operators import legendre
 from pie_h2.plant.coupling import diffusing, exchanges, inlets
 from pie_h2.plant.gpde import GPDE
 from pie_h2.settings import Settings
@@ -20,6 +21,9 @@ FEW_STATES = 16
 
 STEEPEST = 12
 """The most degrees that multipliers gain, to fall off exponentially along a stream."""
+
+FITTED = 8
+"""The degree up to which multipliers follow the weight of a field in z ever more closely."""
 
 QUICK = 100
 """Up to this order a proof takes a few tenths of a second, so the search goes well below the tolerance."""
@@ -69,13 +73,20 @@ class RiccatiProver(Prover):
         multiplier = 2 * bool(shape.tilt is None or inlets(system)) + min(
             shape.multiplier, 2 * (degree // 2 + 1)
         )
+        if shape.tilt and system.layout.w_fields:
+            needed = balancing(system, [1] * len(system.layout.orders), min(degree, FITTED) + 3)
+            multiplier = max([multiplier, *(len(legendre.trim(poly)) - 1 for poly in needed.values())])
         program = request.theorem(
             system, Basis(kernel_degree(degree), multiplier, shape.depths, shape.coupling)
         )
         family = (
             search.widest(program)
             if shape.tilt is None
-            else search.given(program, energy(system, shape.tilt))
+            else search.given(
+                program,
+                energy(system, shape.tilt, program.compact),
+                balancing(system, program.compact, multiplier + 1),
+            )
         )
         request.require_norm(family.faces)
         waste = WASTE * self.aim(order(system.layout, degree))
@@ -90,5 +101,5 @@ def _reads_a_stream(plant: GPDE) -> bool:
         for trace, read in zip(layout.traces, z.P[:, layout.column["e"]].T, strict=True)
         if read.any()
     ]
-    fields = [jet.state for jet, read in zip(layout.jets, z.R0.swapaxes(0, 1), strict=True) if read.any()]
+    fields = [jet.state for jet, read in zip(layout.jets, z.R0.swapaxes(0, 1), strict=False) if read.any()]
     return not inlets(plant).keys().isdisjoint(traces + fields)

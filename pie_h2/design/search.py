@@ -155,7 +155,7 @@ class Search:
     def _norms(self, trial: TrialLoop) -> list[bool]:
         """Whether V may be weaker than L2, in the order to try."""
         if self.best:
-            return [caveats.is_weak(self.best.claim.proof.faces[0])]
+            return [caveats.is_weak(self.best.claim.proof.faces)]
         return [False] if trial.source == "inverse" != self.settings.gain_source else [False, True]
 
     def _raise_lower(self, degree: int) -> None:

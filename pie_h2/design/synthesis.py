@@ -104,6 +104,8 @@ def _search(problem: Problem, part: str, settings: Settings, progress: Progress)
     for estimator in SIDES[part]:
         diagnosis.require_regular(problem, estimator)
         diagnosis.require_stabilizable(problem.gpde, estimator)
+    if settings.norm == "h2":
+        diagnosis.require_smooth(Regulator(problem.gpde, SIDES[part][0]).plant)
     routes = ladders(problem.gpde, settings, len(SIDES[part]))
     sources = [OptimalGain(Regulator(problem.gpde, side), settings, routes[0].prover) for side in SIDES[part]]
     gains = GainSequence(problem, sources, settings)

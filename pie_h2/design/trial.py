@@ -11,7 +11,10 @@ from pie_h2.design.prover import Prover
 from pie_h2.design.units import response_units
 from pie_h2.errors import NoCertificate
 from pie_h2.lpi.cone import NoInterior
+from pie_h2.operators.pi import PIOperator
 from pie_h2.plant.dual import dual
+from pie_h2.plant.fields import white_states
+from pie_h2.plant.gpde import GPDE
 from pie_h2.spectral.norms import estimate
 from pie_h2.spectral.refinement import Estimate
 from pie_h2.theory.claim import Claim
@@ -43,6 +46,10 @@ class TrialLoop:
         rough_dual = at_boundary(other).any() or other.layout.conditions != sum(other.layout.orders)
         estimator = bool(self.loop.L and not self.loop.K)
         first = bool(not rough_dual and (estimator or at_boundary(self.loop.system).any()))
+        if bool(white_states(other)) != bool(white_states(self.loop.system)):
+            first = not white_states(other)  # A field in w costs P its multiplier on the state.
+        elif white_states(other) and _reads_ends(other) != _reads_ends(self.loop.system):
+            first = not _reads_ends(other)  # Without that multiplier, nothing bounds a boundary value.
         return [first, not first]
 
     def certify(self, prover: Prover, degree: int, forms: list[bool], weak: list[bool]) -> UpperBound:
@@ -64,6 +71,10 @@ class TrialLoop:
                 raise NoCertificate("the spectral model contradicts the bound, so the bound is withheld")
             return UpperBound(self, claim, gamma, degree)
         raise min(faults, key=lambda fault: isinstance(fault, NoInterior))
+
+
+def _reads_ends(plant: GPDE) -> bool:
+    return bool(PIOperator.stack(plant.A, plant.z).columns(plant.layout.column["e"]).largest())
 
 
 @dataclass(frozen=True, eq=False)

@@ -104,12 +104,14 @@ class Expression:
         return Expression(tuple(swapped))
 
     def trace(self) -> Linear:
-        """The trace of an expression on a finite space."""
+        """The trace of an expression whose two sides are Hilbert-Schmidt operators."""
         total = np.zeros((1, 1 + max((int(t.variables.max(initial=0)) for t in self.terms), default=0)))
         for term in self.terms:
             a, b, _ = term.entries.T
             left, right = legendre.multiply(term.left.Q2[a], term.multipliers[:, None]), term.right.Q2[b]
             values = np.sum(legendre.resize(left, right.shape[-1]) * right, axis=(1, 2))
+            if term.left.source.functions:
+                values += _kernel_traces(term)
             np.add.at(total[0], term.variables, values)
         return Linear(total)
 
@@ -120,6 +122,20 @@ class Expression:
             middle = PIOperator.of(term.left.range, term.right.range, R0=term.middle(variables[None])[0])
             parts.append(term.left.H @ (middle @ term.right))
         return sum(parts[1:], parts[0])
+
+
+def _kernel_traces(term: Term) -> Array:
+    """For each entry, the inner product of the kernels of its two sides on the square."""
+    a, b, _ = term.entries.T
+    if term.left.R0[a].any() or term.right.R0[b].any():
+        raise ValueError("a multiplier has no finite trace")
+    left, right = (
+        PIOperator.of(side.range, side.source, R1=side.R1, R2=side.R2) for side in (term.left, term.right)
+    )
+    weights = term.multipliers
+    return np.sum(
+        legendre.resize(legendre.diagonal((left @ right.H).R2), weights.shape[1])[a, b] * weights, axis=1
+    )
 
 
 @dataclass(frozen=True)

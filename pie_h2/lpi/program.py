@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from itertools import combinations_with_replacement
 
@@ -48,8 +48,10 @@ class Basis:
 class Program:
     """Collects variables and constraints. Operators act on the state (v; x) unless they say otherwise."""
 
-    def __init__(self, state: Space, basis: Basis) -> None:
-        self.state, self.basis = state, basis
+    def __init__(self, state: Space, basis: Basis, compact: Sequence[int] = ()) -> None:
+        self.compact = [int(state in compact) for state in range(len(basis.depths))]
+        """1 for each state that has multipliers on its integrals alone."""
+        self.state, self.basis = state, replace(basis, depths=tuple(map(max, basis.depths, self.compact)))
         self.count = ONE + 1
         self.slacks: list[Slack] = []
         self.equalities: list[Linear] = []
@@ -59,8 +61,8 @@ class Program:
         """The operators that a caller will want the values of."""
         self.kernel = self.multipliers = np.zeros(0, dtype=int)
         """The variables of P: the upper triangle of its matrix on the moments, and all the others."""
-        self.squares: list[Integers] = []
-        """Among those, for each state the coefficients of the multiplier on its square."""
+        self.products: dict[tuple[int, int], Integers] = {}
+        """Among those, the coefficients of the multiplier on the product of two states, or of their integrals."""
         self.bounds: list[int] = []
         self._last: dict[Slack, tuple[tuple[Face, int], Constraints]] = {}
         """Facial reduction compiles again and again, and most often changes one face only."""
@@ -111,19 +113,25 @@ class Program:
         if not depths:
             return P
         first = np.cumsum([0, *(depth + 1 for depth in depths)])
-        entries = []
+        entries: list[tuple[int, int, int]] = []
+        starts, least, size = {}, self.compact, self.basis.multiplier + 1
         for i, j in (pair for group in groups for pair in combinations_with_replacement(group, 2)):
             # One term of each total depth is enough: the others follow by integration by parts.
-            for total in range(2, 2 * depths[i] + 1, 2) if i == j else range(depths[i] + depths[j] + 1):
-                a = max(min(total // 2, depths[i]), total - depths[j])
-                entries += [(first[i] + a, first[j] + total - a, p) for p in range(self.basis.multiplier + 1)]
+            for total in range(least[i] + least[j] + 2 * (i == j), depths[i] + depths[j] + 1, 1 + (i == j)):
+                a = max(min(total // 2, depths[i], total - least[j]), total - depths[j], least[i])
+                if i != j and total == least[i] + least[j]:
+                    starts[i, j] = len(entries)
+                entries += [(first[i] + a, first[j] + total - a, p) for p in range(size)]
         states = PIOperator.identity(self.state).rows(functions=range(len(depths)))
-        self.squares = [self.scalars(self.basis.multiplier + 1) for _ in weights]
+        if any(least):
+            states = self._integrals().rows(functions=first[:-1] + least)
+        self.products = {(j, j): self.scalars(size) for j in range(len(weights))}
         for weight in dict.fromkeys(map(tuple, weights)):
             owners = [j for j, own in enumerate(weights) if tuple(own) == weight]
-            squares = np.array([(j, j, p) for j in owners for p in range(self.basis.multiplier + 1)])
-            variables = np.concatenate([self.squares[j] for j in owners])
+            squares = np.array([(j, j, p) for j in owners for p in range(size)])
+            variables = np.concatenate([self.products[j, j] for j in owners])
             P += Expression((Term(states, states, squares, variables, np.array(weight)),))
+        self.products |= {pair: self.count + start + np.arange(size) for pair, start in starts.items()}
         P += self.symmetric(self._integrals(), np.array(entries)) if entries else Expression(())
         self.multipliers = np.arange(self.kernel[-1] + 1, self.count)
         return P

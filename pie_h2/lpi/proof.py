@@ -52,7 +52,8 @@ class Proof:
             "variables": self.variables,
         }
         for index, face in enumerate(self.faces):
-            arrays[f"face/{index}"] = [*face.tops, *np.ravel(face.zeros), *sorted(face.unbounded)]
+            tops, zeros = face.tops[: len(basis.depths)], face.zeros[: len(basis.depths)]
+            arrays[f"face/{index}"] = [*tops, *np.ravel(zeros), *sorted(face.unbounded)]
             if face.null:
                 arrays[f"blind/{index}"] = face.null
         arrays |= {f"gram/{index}": gram for index, gram in enumerate(self.grams)}
@@ -65,7 +66,10 @@ class Proof:
 def recheck(build: Callable[[Basis], Program], arrays: Mapping[str, Array], layout: Layout) -> Proof:
     """The proof that a stored certificate gives for a program that is built anew. No array is trusted."""
     program = build(_stored_basis(arrays, layout))
-    faces = tuple(stored_face(arrays, index, len(layout.orders)) for index in range(len(program.slacks)))
+    faces = tuple(
+        stored_face(arrays, index, len(layout.orders), len(slack.signals.fields))
+        for index, slack in enumerate(program.slacks)
+    )
     for slack, face in zip(program.slacks, faces, strict=True):
         ranges = zip(slack.signals.depths, face.bases, face.tops, slack.widest_face().tops, strict=True)
         if not all(-depth <= base and top <= widest for depth, base, top, widest in ranges):
@@ -84,7 +88,7 @@ def recheck(build: Callable[[Basis], Program], arrays: Mapping[str, Array], layo
     return proof
 
 
-def stored_face(arrays: Mapping[str, Array], index: int, states: int) -> Face:
+def stored_face(arrays: Mapping[str, Array], index: int, states: int, fields: int = 0) -> Face:
     """The face of one inequality. ValueError if it is none that facial reduction could have found."""
     numbers = _integers(arrays[f"face/{index}"])
     tops, zeros, unbounded = numbers[:states], numbers[states : 3 * states], numbers[3 * states :]
@@ -92,6 +96,7 @@ def stored_face(arrays: Mapping[str, Array], index: int, states: int) -> Face:
         raise ValueError("the face does not fit the plant")
     if min(unbounded, default=0) < 0:
         raise ValueError("only inputs and traces may go unbounded")
+    tops, zeros = tops + [0] * fields, zeros + [0, 0] * fields  # A field in w is always bounded as it is.
     null = tuple(map(tuple, arrays.get(f"blind/{index}", ())))
     return Face(tuple(tops), tuple(zip(zeros[::2], zeros[1::2], strict=True)), frozenset(unbounded), null)
 

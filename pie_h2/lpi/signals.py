@@ -8,7 +8,7 @@ Volterra integral that no level expresses, or the small part of high degree of a
 from __future__ import annotations
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -65,10 +65,16 @@ class Remainder(NamedTuple):
 
 
 class Signals:
-    """The signals of one inequality. ``depths`` says how many integrals of each state are levels."""
+    """The signals of one inequality. ``depths`` says how many integrals of each state are levels.
+
+    Each field in w counts as a further state, of order 0.
+    """
 
     def __init__(self, layout: Layout, depths: tuple[int, ...], diffusing: Collection[int] = ()) -> None:
-        self.layout, self.depths = layout, depths
+        self.fields = range(len(depths), len(depths) + layout.w_fields)
+        self.columns = [*layout.jets, *(Jet(state, 0) for state in self.fields)]
+        self.layout = layout = replace(layout, orders=layout.orders + (0,) * layout.w_fields, w_fields=0)
+        self.depths = depths = depths + (0,) * len(self.fields)
         self.levels = [
             Jet(j, k) for j, order in enumerate(layout.orders) for k in range(-depths[j], order + 1)
         ]
@@ -128,7 +134,7 @@ class Signals:
     def _on_levels(self, part: Array) -> Array:
         """A part of an operator, with its columns moved from the jets to the levels."""
         moved = np.zeros((len(part), len(self.levels), *part.shape[2:]))
-        moved[:, [self.index[jet] for jet in self.layout.jets]] = part
+        moved[:, [self.index[jet] for jet in self.columns]] = part
         return moved
 
     def _take_fine_parts(self, local: Array, volterra: Array) -> tuple[Array, Array]:

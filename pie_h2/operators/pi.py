@@ -125,6 +125,15 @@ class PIOperator:
         """The action on the chosen components of the argument."""
         return self.H.rows(finite, functions).H
 
+    def scaled(self, rows: tuple[Array, Array], columns: tuple[Array, Array]) -> PIOperator:
+        """With a factor on each row and each column. Those of the finite ones come first in each pair."""
+        parts = {}
+        for name, part in self.parts.items():
+            axes = (1,) * _POLYNOMIAL_AXES[name]
+            left, right = rows[name not in ("P", "Q1")], columns[name not in ("P", "Q2")]
+            parts[name] = left.reshape(-1, 1, *axes) * (part * right.reshape(-1, *axes))
+        return PIOperator(**parts)
+
     def __add__(self, other: PIOperator) -> PIOperator:
         if not isinstance(other, PIOperator):
             return NotImplemented

@@ -27,7 +27,7 @@ def connected(plant: GPDE, controller: GPDE, sign: float = 1.0) -> GPDE:
     """The loop from w to z, with the plant's states first. Its output y is u, times ``sign``."""
     plant = normal(plant)  # This brings out a path from u to y through a boundary condition.
     one, two = plant.layout, controller.layout
-    both = Layout(one.orders + two.orders, one.ode + two.ode, one.w)
+    both = Layout(one.orders + two.orders, one.ode + two.ode, one.w, w_fields=one.w_fields)
     own = plant.operator @ argument_of(one, both)
     other = controller.operator @ argument_of(two, both, one, disturbed=False)
     D22, D = plant.y.P[:, one.column["u"]], sign * controller.z.P[:, two.column["w"]]
@@ -43,4 +43,4 @@ def connected(plant: GPDE, controller: GPDE, sign: float = 1.0) -> GPDE:
     other = cancel(other, inputs(controller, "w") @ -own.rows(one.row["y"]))
     A = PIOperator.stack(own.rows(one.row["v"], one.states), other.rows(two.row["v"], two.states))
     conditions = PIOperator.stack(own.rows(one.row["conditions"]), other.rows(two.row["conditions"]))
-    return assemble(both, A, own.rows(one.row["z"]), u, conditions)
+    return assemble(both, A, own.rows(one.row["z"], one.z_rows), u, conditions)

@@ -36,7 +36,7 @@ class PIE:
     D22: PIOperator
     extra: tuple[Trace, ...]
     argument: PIOperator
-    """The argument of the GPDE from (ODE states, extra, w, u; highest derivatives)."""
+    """The argument of the GPDE from (ODE states, extra, w, u; highest derivatives, fields in w)."""
 
 
 @derived
@@ -52,7 +52,8 @@ def to_pie(plant: GPDE) -> PIE:
 
     identity = PIOperator.identity(taylor.source)
     kept = [*layout.column["v"], *(first + i for i in extra), *layout.column["w"], *layout.column["u"]]
-    known, unknown = identity.columns(kept, layout.states), identity.columns([first + i for i in fixed])
+    functions = range(taylor.source.functions)
+    known, unknown = identity.columns(kept, functions), identity.columns([first + i for i in fixed])
     argument = taylor @ (known - unknown @ (PIOperator.matrix(combinations) @ conditions @ known))
 
     def equations(operator: PIOperator, constraints: PIOperator) -> PIOperator:
@@ -63,7 +64,11 @@ def to_pie(plant: GPDE) -> PIE:
     def split(operator: PIOperator) -> tuple[PIOperator, PIOperator, PIOperator]:
         whole, w, u = operator @ argument, layout.ode + len(extra), layout.ode + len(extra) + layout.w
         state = whole.columns(range(w), layout.states)
-        return state, whole.columns(range(w, u)), whole.columns(range(u, u + layout.u))
+        return (
+            state,
+            whole.columns(range(w, u), functions[len(layout.orders) :]),
+            whole.columns(range(u, u + layout.u)),
+        )
 
     constraints = plant.conditions.rows(unused)
     left, right = equations(plant.T, 0.0 * constraints), equations(plant.A, constraints)
@@ -72,9 +77,9 @@ def to_pie(plant: GPDE) -> PIE:
 
 
 def _taylor(layout: Layout) -> PIOperator:
-    """The argument of the GPDE from (v, w, u, traces at 0; highest derivatives), by Taylor's theorem."""
+    """The argument of the GPDE from (v, w, u, traces at 0; highest derivatives, w(s)), by Taylor's theorem."""
     first = layout.column["e"].start
-    given = PIOperator.identity(Space(first + sum(layout.orders), len(layout.orders)))
+    given = PIOperator.identity(Space(first + sum(layout.orders), len(layout.orders) + layout.w_fields))
     constant = PIOperator.of(Space(0, 1), Space(1), Q2=np.ones((1, 1, 1)))
     running = PIOperator.of(Space(0, 1), Space(0, 1), R1=np.ones((1, 1, 1, 1)))
     jets, traces = {}, {}
@@ -85,7 +90,8 @@ def _taylor(layout: Layout) -> PIOperator:
             traces[Trace(0, state, order)], traces[Trace(1, state, order)] = start, start + constant.H @ slope
             jets[Jet(state, order)] = slope = constant @ start + running @ slope
     finite = [given.rows(range(first)), *(traces[trace] for trace in layout.traces)]
-    return PIOperator.stack(*finite, *(jets[jet] for jet in layout.jets))
+    fields = given.rows((), range(len(layout.orders), given.range.functions))
+    return PIOperator.stack(*finite, *(jets[jet] for jet in layout.jets), fields)
 
 
 def _pivots(plant: GPDE, weights: Array) -> tuple[list[int], Array]:

@@ -17,7 +17,7 @@ STILL = 1e-12
 @derived
 def local_terms(plant: GPDE) -> Array:
     """Coefficients [equation, state, order of the derivative, s]."""
-    layout, local = plant.layout, plant.operator.R0
+    layout, local = plant.layout, plant.A.R0
     terms = np.zeros((len(local), len(local), max(layout.orders, default=0) + 1, local.shape[-1]))
     for index, (state, order) in enumerate(layout.jets):
         terms[:, state, order] = local[:, index]
@@ -44,7 +44,8 @@ def diffusing(plant: GPDE) -> list[int]:
 def inlets(plant: GPDE) -> dict[int, int]:
     """The end at which each stream enters. A stream flows one way, and its slope drives itself alone."""
     layout, found = plant.layout, {}
-    derivatives = plant.A.R0.any(axis=-1) & np.array([jet.order > 0 for jet in layout.jets], dtype=bool)
+    derivatives = plant.A.R0[:, : len(layout.jets)].any(axis=-1)
+    derivatives[:, layout.states] = False
     for state in (state for state, order in enumerate(layout.orders) if order == 1):
         column = layout.jets.index(Jet(state, 1))
         speeds = legendre.evaluate(plant.A.R0[state, column], np.linspace(0, 1, 33))

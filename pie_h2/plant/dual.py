@@ -24,17 +24,20 @@ def dual(plant: GPDE) -> GPDE:
     """The system with the transposed transfer matrix: w and u change places with z and y."""
     plant = normal(plant)
     old = plant.layout
-    present = np.any(plant.operator.R0, axis=-1)
+    if plant.z.R0[:, len(old.orders) : len(old.jets)].any():
+        raise NoCertificate("a regulated field holds a derivative in s, so the plant has no dual PDE")
+    present = np.any(plant.A.R0[:, : len(old.jets)], axis=-1)
     orders = [
         max((jet.order for jet, used in zip(old.jets, row, strict=True) if used), default=0)
         for row in present
     ]
-    new = Layout(tuple(orders), old.ode, w=old.z, u=old.y)
+    new = Layout(tuple(orders), old.ode, w=old.z, u=old.y, w_fields=old.z_fields)
 
     # Pair the rows of the plant with (v, w, u; x) of the dual, and collect what multiplies each argument.
-    adjoint = plant.operator.H.rows(range(old.source.finite), old.states)
+    adjoint = plant.operator.H.rows(range(old.source.finite), [*old.states, *old.w_columns])
     paired = range(old.row["conditions"].start)
-    collected = adjoint.columns(paired, old.states) @ PIOperator.identity(new.source).rows(paired, new.states)
+    own = PIOperator.identity(new.source).rows(paired, [*new.states, *new.w_columns])
+    collected = adjoint.columns(paired, range(old.range.functions)) @ own
     collected += _moved_derivatives(plant, new)
 
     # Nothing may be left on the traces. That fixes the conditions' multipliers and leaves new conditions.
@@ -45,15 +48,16 @@ def dual(plant: GPDE) -> GPDE:
     multipliers = PIOperator.matrix(operations.T) @ collected.rows([traces[pivot] for pivot in pivots])
     collected = cancel(collected, adjoint.columns(old.row["conditions"]) @ multipliers)
     conditions = collected.rows([column for index, column in enumerate(traces) if index not in pivots])
-    A, z, y = collected.rows(old.column["v"], old.states), *(collected.rows(old.column[n]) for n in "wu")
+    A, y = collected.rows(old.column["v"], old.states), collected.rows(old.column["u"])
+    z = collected.rows(old.column["w"], range(len(old.orders), collected.range.functions))
     return assemble(new, A, z, y, conditions)
 
 
 def _moved_derivatives(plant: GPDE, new: Layout) -> PIOperator:
     """What integrating each local term int p c x^(k) by parts leaves on the traces and on x."""
-    old, local = plant.layout, plant.operator.R0
+    old, local = plant.layout, plant.A.R0[:, : len(plant.layout.jets)]
     P = np.zeros((old.source.finite, new.source.finite))
-    R0 = np.zeros((len(old.orders), len(new.jets), local.shape[-1]))
+    R0 = np.zeros((len(old.orders) + old.w_fields, new.source.functions, local.shape[-1]))
     for row, index in zip(*np.nonzero(local.any(axis=-1)), strict=True):
         state, order = old.jets[index]
         if order == 0:
@@ -66,7 +70,7 @@ def _moved_derivatives(plant: GPDE, new: Layout) -> PIOperator:
                 for k, factor in enumerate(_leibniz(local[row, index], order - 1 - left)):
                     column = new.column["e"][new.traces.index(Trace(end, row, k))]
                     P[target, column] += sign * legendre.at_end(factor, end)
-    return PIOperator.of(Space(old.source.finite, len(old.orders)), new.source, P=P, R0=R0)
+    return PIOperator.of(Space(old.source.finite, len(R0)), new.source, P=P, R0=R0)
 
 
 def _leibniz(c: Array, order: int) -> list[Array]:

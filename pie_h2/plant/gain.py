@@ -41,9 +41,8 @@ class Gain:
     def of_injection(cls, plant: Plant, L: PIOperator) -> Gain:
         """The gain of an operator like those that ``injection`` returns."""
         row, transposed = plant.gpde.layout.row, L.H
-        return cls(
-            transposed.P[:, row["v"]], *_split(plant, transposed.Q1), transposed.P[:, row["conditions"]]
-        )
+        profiles = transposed.Q1[:, plant.gpde.layout.states]
+        return cls(transposed.P[:, row["v"]], *_split(plant, profiles), transposed.P[:, row["conditions"]])
 
     def unsplit(self, plant: Plant) -> Gain:
         """The nearest gain that is one polynomial on the whole domain."""
@@ -71,7 +70,8 @@ class Gain:
         layout = plant.gpde.layout
         finite = np.zeros((len(self.ode), layout.range.finite))
         finite[:, layout.row["v"]], finite[:, layout.row["conditions"]] = self.ode, self.points
-        return PIOperator.of(Space(len(finite)), layout.range, P=finite, Q1=self.profiles(plant)).H
+        profiles = np.pad(self.profiles(plant), ((0, 0), (0, layout.z_fields), (0, 0)))
+        return PIOperator.of(Space(len(finite)), layout.range, P=finite, Q1=profiles).H
 
 
 def lengths(plant: Plant) -> Array:

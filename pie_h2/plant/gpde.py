@@ -38,6 +38,9 @@ class Layout:
     z: int = 0
     y: int = 0
     conditions: int = 0
+    w_fields: int = 0
+    z_fields: int = 0
+    """Disturbances and regulated outputs that are functions of s. ``w`` and ``z`` count the others."""
 
     @cached_property
     def jets(self) -> tuple[Jet, ...]:
@@ -66,16 +69,30 @@ class Layout:
         return range(len(self.orders))
 
     @property
+    def functions(self) -> range:
+        """The arguments that are functions: the jets, and then ``w_columns``."""
+        return range(len(self.jets) + self.w_fields)
+
+    @property
+    def w_columns(self) -> range:
+        return self.functions[len(self.jets) :]
+
+    @property
+    def z_rows(self) -> range:
+        """The fields in z, after the rates of the PDE states."""
+        return range(len(self.orders), len(self.orders) + self.z_fields)
+
+    @property
     def state(self) -> Space:
         return Space(self.ode, len(self.orders))
 
     @property
     def source(self) -> Space:
-        return Space(self.column["e"].stop, len(self.jets))
+        return Space(self.column["e"].stop, len(self.functions))
 
     @property
     def range(self) -> Space:
-        return Space(self.row["conditions"].stop, len(self.orders))
+        return Space(self.row["conditions"].stop, self.z_rows.stop)
 
 
 def _ranges(**sizes: int) -> dict[str, range]:
@@ -85,7 +102,7 @@ def _ranges(**sizes: int) -> dict[str, range]:
 
 @dataclass(frozen=True, eq=False)
 class GPDE:
-    """A linear ODE-PDE system on [0, 1]: (v', z, y, 0; x_t) = operator (v, w, u, e; D^n x).
+    """A linear ODE-PDE system on [0, 1]: (v', z, y, 0; x_t, z(s)) = operator (v, w, u, e; D^n x, w(s)).
 
     The properties are block rows of that operator, so all of them act on the same argument.
     """
@@ -111,7 +128,7 @@ class GPDE:
 
     @cached_property
     def z(self) -> PIOperator:
-        return self.operator.rows(self.layout.row["z"])
+        return self.operator.rows(self.layout.row["z"], self.layout.z_rows)
 
     @cached_property
     def y(self) -> PIOperator:
@@ -123,7 +140,7 @@ class GPDE:
 
     @cached_property
     def w(self) -> PIOperator:
-        return PIOperator.identity(self.layout.source).rows(self.layout.column["w"])
+        return PIOperator.identity(self.layout.source).rows(self.layout.column["w"], self.layout.w_columns)
 
     @cached_property
     def u(self) -> PIOperator:

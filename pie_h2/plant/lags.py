@@ -21,7 +21,7 @@ from pie_h2.operators.pi import PIOperator
 from pie_h2.plant.gain import Gain
 from pie_h2.plant.gpde import GPDE, Layout, Trace
 from pie_h2.plant.model import Plant
-from pie_h2.plant.normal import normal
+from pie_h2.plant.regulator import Regulator
 
 SINGULAR = 1e-7
 """A singular value below this, with unit columns, counts as zero."""
@@ -37,8 +37,7 @@ def null_vector(matrix: Array) -> Array | None:
 
 def singular_direction(plant: GPDE, estimator: bool) -> Array | None:
     """A combination of measurements with no direct noise, or of controls with no direct cost."""
-    plant = normal(plant)
-    D = plant.y.P[:, plant.layout.column["w"]].T if estimator else plant.z.P[:, plant.layout.column["u"]]
+    D = Regulator(plant, estimator).weight
     return null_vector(D / np.maximum(np.linalg.norm(D, axis=0), np.finfo(float).tiny))
 
 
@@ -101,10 +100,10 @@ class Undelayed(Generic[_Plant]):
         plant, found = self.original, {}
         layout, operator = plant.gpde.layout, plant.gpde.operator
         for link in outlets(plant, plant.names.w) if self._is_singular(True) else ():
-            column = layout.column["w"][plant.names.w.index(plant.segments[link].name)]
+            column = layout.column["w"][plant.entries("w").index(plant.segments[link].name)]
             inlet = int(np.flatnonzero(plant.gpde.conditions.P[:, _column(layout, 0, link)])[0])
             rows = [row for row in range(layout.range.finite) if row != layout.row["conditions"][inlet]]
-            others = operator.rows(rows, [state for state in layout.states if state != link])
+            others = operator.rows(rows, [row for row in range(layout.range.functions) if row != link])
             if not others.columns([column], [link]).largest() and plant.segments[link].lo == 0:
                 found[link] = column, inlet
         return found
@@ -128,10 +127,12 @@ class Undelayed(Generic[_Plant]):
             shift[_column(old, 1, link), column] = 1
         columns = [*range(old.column["e"].start), *(old.column["e"][index] for index in kept["traces"])]
         rows = [*range(old.row["conditions"].start), *(old.row["conditions"][i] for i in kept["conditions"])]
-        argument = PIOperator.matrix(shift[:, columns], np.eye(len(old.jets))[:, kept["jets"]])
+        argument = PIOperator.matrix(
+            shift[:, columns], np.eye(len(old.functions))[:, [*kept["jets"], *old.w_columns]]
+        )
         orders = tuple(old.orders[state] for state in kept["states"])
         layout = replace(old, orders=orders, conditions=len(kept["conditions"]))
-        return GPDE(layout, plant.operator.rows(rows, kept["states"]) @ argument)
+        return GPDE(layout, plant.operator.rows(rows, [*kept["states"], *old.z_rows]) @ argument)
 
 
 def _with_sooner_outputs(plant: Plant) -> GPDE:

@@ -17,26 +17,30 @@ from pie_h2.plant.normal import cancel
 def assemble(layout: Layout, A: PIOperator, z: PIOperator, y: PIOperator, conditions: PIOperator) -> GPDE:
     """The GPDE with these block rows; they set the numbers of outputs and conditions."""
     layout = replace(layout, z=z.range.finite, y=y.range.finite, conditions=conditions.range.finite)
-    return GPDE(layout, PIOperator.stack(A, z, y, conditions))
+    return GPDE(replace(layout, z_fields=z.range.functions), PIOperator.stack(A, z, y, conditions))
 
 
 def with_inputs(plant: GPDE, w: PIOperator, u: PIOperator) -> GPDE:
     """The plant with these input columns, which map into its rows, in place of its own."""
     layout, operator = plant.layout, plant.operator
-    rest = operator.columns(layout.column["e"], range(len(layout.jets)))
-    joined = PIOperator.block([[operator.columns(layout.column["v"]), w, u, rest]])
-    return GPDE(replace(layout, w=w.source.finite, u=u.source.finite), joined)
+    v, rest = (
+        operator.columns(layout.column["v"]),
+        operator.columns(layout.column["e"], range(len(layout.jets))),
+    )
+    numbers, fields = w.columns(range(w.source.finite)), w.columns((), range(w.source.functions))
+    layout = replace(layout, w=w.source.finite, u=u.source.finite, w_fields=w.source.functions)
+    return GPDE(layout, PIOperator.block([[v, numbers, u, rest, fields]]))
 
 
 def inputs(plant: GPDE, name: str) -> PIOperator:
     """The columns of the inputs ``w`` or ``u``."""
-    return plant.operator.columns(plant.layout.column[name])
+    return plant.operator.columns(plant.layout.column[name], plant.layout.w_columns if name == "w" else ())
 
 
 @derived
 def channel(plant: GPDE, *kept: str) -> GPDE:
     """The plant with only the inputs and outputs named, among w, u, z and y."""
-    if not any(getattr(plant.layout, name) for name in "wuzy" if name not in kept):
+    if not any(sum(getattr(plant, name).range) for name in "wuzy" if name not in kept):
         return plant
     no_rows = plant.operator.rows()
     z, y = (getattr(plant, name) if name in kept else no_rows for name in "zy")
@@ -82,13 +86,13 @@ def output_feedback(plant: GPDE, K: PIOperator, L: PIOperator) -> GPDE:
     The observer knows u, so D22 cancels from y_hat - y and the error does not depend on the plant's state.
     """
     one = plant.layout
-    both = Layout(one.orders * 2, 2 * one.ode, one.w)
+    both = Layout(one.orders * 2, 2 * one.ode, one.w, w_fields=one.w_fields)
     state, error = argument_of(one, both), argument_of(one, both, one)
     u = K @ (state - error)
     rows = [plant.operator @ state + inputs(plant, "u") @ u, with_injection(plant, L).operator @ error]
     A = PIOperator.stack(*(part.rows(one.row["v"], one.states) for part in rows))
     conditions = PIOperator.stack(*(part.rows(one.row["conditions"]) for part in rows))
-    return assemble(both, A, rows[0].rows(one.row["z"]), u, conditions)
+    return assemble(both, A, rows[0].rows(one.row["z"], one.z_rows), u, conditions)
 
 
 def _without_inputs(layout: Layout) -> list[int]:
@@ -106,5 +110,9 @@ def argument_of(
         finite[one.column["w"], both.column["w"]] = 1
     for row, trace in zip(one.column["e"], one.traces, strict=True):
         finite[row, both.column["e"][both.traces.index(trace._replace(state=trace.state + shift))]] = 1
-    jets = [both.jets.index(jet._replace(state=jet.state + shift)) for jet in one.jets]
-    return PIOperator.matrix(finite, np.eye(len(both.jets))[jets])
+    functions = np.zeros((one.source.functions, both.source.functions))
+    for row, jet in enumerate(one.jets):
+        functions[row, both.jets.index(jet._replace(state=jet.state + shift))] = 1
+    if disturbed:
+        functions[one.w_columns, both.w_columns] = 1
+    return PIOperator.matrix(finite, functions)

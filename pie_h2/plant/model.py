@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from pie_h2.plant.gpde import GPDE
@@ -22,8 +23,18 @@ class Segment:
 
 
 @dataclass(frozen=True)
+class Piece:
+    """What one field of the GPDE stands for: sqrt(hi - lo) times the part [lo, hi] of a field of the user."""
+
+    index: int
+    """The place of its name."""
+    lo: float
+    hi: float
+
+
+@dataclass(frozen=True)
 class Names:
-    """The user's names, in the order of the GPDE. Outputs are labelled by their expressions."""
+    """The user's names, in the order of the file. Outputs are labelled by their expressions."""
 
     ode: tuple[str, ...]
     pde: tuple[str, ...]
@@ -41,3 +52,13 @@ class Plant:
     segments: tuple[Segment, ...]
     coordinate: str = field(default="s", kw_only=True)
     """The user's name for s."""
+    fields: Mapping[str, tuple[Piece, ...]] = field(default_factory=lambda: {"w": (), "z": ()}, kw_only=True)
+
+    def places(self, kind: str) -> list[int]:
+        """For each entry of the GPDE's ``w`` or ``z``, the place of its name: numbers first, then fields."""
+        pieces = [piece.index for piece in self.fields[kind]]
+        return [index for index in range(len(getattr(self.names, kind))) if index not in pieces] + pieces
+
+    def entries(self, kind: str) -> list[str]:
+        """The same, as names."""
+        return [getattr(self.names, kind)[index] for index in self.places(kind)]

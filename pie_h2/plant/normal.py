@@ -68,7 +68,7 @@ def normal(plant: GPDE) -> GPDE:
     plant = with_boundary_values(GPDE(layout, by_parts(plant.operator, layout)))
     pivots, operations = solve_conditions(plant)
     others = np.diag([float(row not in layout.row["conditions"]) for row in range(layout.range.finite)])
-    uses = PIOperator.matrix(others, np.eye(len(layout.orders))) @ plant.operator.columns(
+    uses = PIOperator.matrix(others, np.eye(layout.range.functions)) @ plant.operator.columns(
         [layout.column["e"][pivot] for pivot in pivots]
     )
     result = GPDE(layout, cancel(plant.operator, uses @ PIOperator.matrix(operations) @ plant.conditions))

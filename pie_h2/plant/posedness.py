@@ -48,7 +48,7 @@ def require_resolved(plant: GPDE) -> None:
     coefficients may make a fainter one once a boundary value is eliminated.
     """
     layout = plant.layout
-    derivatives = np.abs(plant.A.R0[:, len(layout.orders) :]).max(axis=-1)
+    derivatives = np.abs(plant.A.R0[:, len(layout.orders) : len(layout.jets)]).max(axis=-1)
     ends = plant.conditions.P[:, layout.column["e"]]
     pivots, operations = eliminate(ends, [range(len(layout.traces))])
     solved = legendre.chop(operations @ ends, np.abs(operations) @ np.abs(ends))
@@ -67,7 +67,7 @@ def require_resolved(plant: GPDE) -> None:
 
 def _short_waves(plant: GPDE, segments: tuple[Segment, ...]) -> None:
     layout = plant.layout
-    values = legendre.evaluate(plant.A.R0, np.linspace(0, 1, 41)).transpose(2, 0, 1)
+    values = legendre.evaluate(plant.A.R0[:, : len(layout.jets)], np.linspace(0, 1, 41)).transpose(2, 0, 1)
     owners = np.eye(len(layout.orders))[[jet.state for jet in layout.jets]]
     orders = np.array([jet.order for jet in layout.jets])
     for wavenumber in WAVENUMBERS:

@@ -7,10 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
+from pie_h2.operators.inverse import basis
 from pie_h2.operators.pi import PIOperator
 from pie_h2.plant.gpde import GPDE
 from pie_h2.plant.loops import channel, inputs, observer_error, state_feedback, with_feedback, with_injection
-from pie_h2.plant.normal import normal
+from pie_h2.plant.normal import by_parts, normal
 from pie_h2.plant.scaling import Scaling
 
 
@@ -29,22 +30,29 @@ class Regulator:
 
     @cached_property
     def weight(self) -> np.ndarray:
-        """D12, or the transpose of D21."""
-        plant, column = self._normal, self._normal.layout.column
-        return plant.y.P[:, column["w"]].T if self.estimator else plant.z.P[:, column["u"]]
+        """D12, or the transpose of D21, with a row for each coefficient of a field."""
+        return (self._direct_path[1].H @ self._direct_path[0]).P
+
+    @cached_property
+    def _direct_path(self) -> tuple[PIOperator, PIOperator]:
+        """D12 or the adjoint of D21, and an orthonormal basis that spans its range."""
+        plant = self._normal
+        D = plant.w @ plant.y.H if self.estimator else plant.z @ plant.u.H
+        return D, basis(D.range, D.Q2.shape[-1])
 
     @cached_property
     def direct(self) -> PIOperator:
         """The part of the gain that cross terms ask for. It is known exactly, point values and all."""
         plant, sizes = self._normal, np.linalg.norm(self.weight, axis=0)
-        inverse = self.decouple * np.linalg.pinv(self.weight / sizes) / sizes[:, None]
-        inverse[:, ~self.weight.any(axis=1)] = 0
+        matrix = self.decouple * np.linalg.pinv(self.weight / sizes) / sizes[:, None]
+        matrix[:, ~self.weight.any(axis=1)] = 0
+        inverse = PIOperator.matrix(matrix) @ self._direct_path[1].H
         if self.estimator:
             kept = np.diag([float(not self._is_output(row)) for row in range(plant.layout.range.finite)])
-            on_states = PIOperator.matrix(kept, np.eye(len(plant.layout.orders)))
-            return -(on_states @ inputs(plant, "w") @ PIOperator.matrix(inverse.T))
+            states = np.arange(plant.layout.range.functions) < len(plant.layout.orders)
+            return -(PIOperator.matrix(kept, np.diag(states)) @ inputs(plant, "w") @ inverse.H)
         on_inputs = PIOperator.stack(plant.w, plant.u)
-        return -(PIOperator.matrix(inverse) @ (plant.z - plant.z @ on_inputs.H @ on_inputs))
+        return -by_parts(inverse @ (plant.z - plant.z @ on_inputs.H @ on_inputs), plant.layout)
 
     @cached_property
     def plant(self) -> GPDE:

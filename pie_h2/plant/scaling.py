@@ -41,10 +41,12 @@ class Scaling:
         ode, pde = self.states[: layout.ode], self.states[layout.ode :]
         traces = pde[[trace.state for trace in layout.traces]]
         finite = np.concatenate([ode, np.full(layout.w, self.w), self.u, traces])
-        operator = plant.operator @ _diagonal(finite, pde[[jet.state for jet in layout.jets]])
+        functions = np.r_[pde[[jet.state for jet in layout.jets]], np.full(layout.w_fields, self.w)]
+        operator = plant.operator @ _diagonal(finite, functions)
         conditions = [operator.rows([row]).largest() or 1.0 for row in layout.row["conditions"]]
         rows = np.concatenate([self.rate * ode, np.full(layout.z, self.z), self.y, conditions])
-        return GPDE(layout, _diagonal(1 / rows, 1 / (self.rate * pde)) @ operator)
+        results = np.r_[self.rate * pde, np.full(layout.z_fields, self.z)]
+        return GPDE(layout, _diagonal(1 / rows, 1 / results) @ operator)
 
     def state_units(self, layout: Layout, power: int = 1) -> PIOperator:
         """The map from scaled states to states, or a power of it."""
@@ -128,9 +130,10 @@ def _couplings(plant: GPDE) -> Array:
     count, ode, outputs = sum(layout.state), range(layout.ode), layout.y + layout.conditions
     jets = [*(trace[1:] for trace in layout.traces), *layout.jets]
     sources = [*ode, *[count] * layout.w, *range(count + 1, count + 1 + layout.u)]
-    orders = np.array([0] * len(sources) + [order for _, order in jets])
-    sources += [layout.ode + state for state, _ in jets]
+    orders = np.array([0] * len(sources) + [order for _, order in jets] + [0] * layout.w_fields)
+    sources += [layout.ode + state for state, _ in jets] + [count] * layout.w_fields
     targets = [*ode, *[count] * layout.z, *range(count + 1, count + 1 + outputs), *range(layout.ode, count)]
+    targets += [count] * layout.z_fields
     squares = np.zeros((count + 1 + outputs, count + 1 + layout.u))
     entries = np.block([[P, Q1], [Q2, R0 + (R1 + R2) / 2]]) * WAVENUMBER**orders
     np.add.at(squares, np.ix_(targets, sources), entries**2)

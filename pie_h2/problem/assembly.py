@@ -13,7 +13,7 @@ from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
 from pie_h2.operators.pi import PIOperator
 from pie_h2.plant.gpde import GPDE, Jet, Layout, Trace
-from pie_h2.plant.model import Segment
+from pie_h2.plant.model import Piece, Segment
 from pie_h2.problem import limits
 from pie_h2.problem.expressions import approximation, forms
 from pie_h2.problem.expressions.coefficients import ONE, Coefficient, Interval
@@ -29,6 +29,7 @@ class Assembly(NamedTuple):
     plant: GPDE
     segments: tuple[Segment, ...]
     approximation_error: float
+    fields: dict[str, tuple[Piece, ...]]
 
 
 def assemble(system: System, orders: Mapping[str, int]) -> Assembly:
@@ -38,11 +39,17 @@ def assemble(system: System, orders: Mapping[str, int]) -> Assembly:
     segments = (*(Segment(name, *piece) for name in system.pde for piece in pieces), *lines)
     limits.require(len(segments), limits.MAX_SEGMENTS, "the number of pieces of PDE states and delay lines")
     all_orders = tuple(1 if segment.delay else orders[segment.name] for segment in segments)
-    sizes = {part: len(getattr(system, part)) for part in ("ode", "w", "u", "z", "y")}
+    fields = {
+        kind: tuple(Piece(index, *piece) for index in places for piece in pieces)
+        for kind, places in system.fields.items()
+    }
+    sizes = {part: len(getattr(system, part)) - len(system.fields.get(part, ())) for part in ("ode", *"wuzy")}
+    sizes |= {f"{kind}_fields": len(fields[kind]) for kind in fields}
     layout = Layout(all_orders, conditions=sum(all_orders), **sizes)
     builder = _Builder(system, layout, segments, pieces)
 
-    finite = (*system.ode.values(), *system.z, *system.y, *system.conditions)
+    z = (row for index, row in enumerate(system.z) if index not in system.fields["z"])
+    finite = (*system.ode.values(), *z, *system.y, *system.conditions)
     for index, row in enumerate(finite):
         builder.finite(index, row)
     indices = iter(range(len(finite), layout.range.finite))
@@ -52,8 +59,16 @@ def assemble(system: System, orders: Mapping[str, int]) -> Assembly:
         if segment.delay:
             builder.delay_line(next(indices), state, system.signals)
         else:
-            builder.function(state, system.pde[segment.name])
-    return Assembly(GPDE(layout, builder.operator()), segments, builder.error)
+            builder.function(state, state % len(pieces), system.pde[segment.name])
+    for count, field in enumerate(fields["z"]):
+        builder.function(layout.z_rows[count], count % len(pieces), system.z[field.index])
+    # On [0, 1] each piece of a field keeps the norm that it had on its own length.
+    results = np.r_[np.ones(len(segments)), [np.sqrt(field.hi - field.lo) for field in fields["z"]]]
+    arguments = np.r_[np.ones(len(layout.jets)), [1 / np.sqrt(field.hi - field.lo) for field in fields["w"]]]
+    operator = builder.operator().scaled(
+        (np.ones(layout.range.finite), results), (np.ones(layout.source.finite), arguments)
+    )
+    return Assembly(GPDE(layout, operator), segments, max(builder.error, system.error), fields)
 
 
 def _cuts(system: System) -> set[float]:
@@ -102,8 +117,12 @@ class _Builder:
         self.domain, self.layout, self.segments, self.pieces = system.domain, layout, segments, pieces
         self.first = {name: index * len(pieces) for index, name in enumerate(system.pde)}
         self.jets = {jet: column for column, jet in enumerate(layout.jets)}
+        w = [name for index, name in enumerate(system.w) if index not in system.fields["w"]]
+        for count, index in enumerate(system.fields["w"]):
+            self.first[system.w[index]] = len(segments) + count * len(pieces)
+        self.jets |= {Jet(len(segments) + count, 0): column for count, column in enumerate(layout.w_columns)}
         self.traces = dict(zip(layout.traces, layout.column["e"], strict=True))
-        self.signals = {Term(name): column for column, name in enumerate((*system.ode, *system.w, *system.u))}
+        self.signals = {Term(name): column for column, name in enumerate((*system.ode, *w, *system.u))}
         for state, segment in enumerate(segments):
             if segment.delay:
                 self.signals[Term(segment.name, at=segment.hi)] = self.traces[Trace(1, state, 0)]
@@ -135,9 +154,8 @@ class _Builder:
             for form in (left, forms.scale(right, -ONE), *rises):
                 self.finite(index, Row(form))
 
-    def function(self, state: int, row: Row) -> None:
-        """The rate of one piece of a PDE state."""
-        piece = state % len(self.pieces)
+    def function(self, state: int, piece: int, row: Row) -> None:
+        """One piece of the rate of a PDE state, or of a field in z."""
         span = self.pieces[piece]
         with located(row.line):
             for term, coefficient in row.form.items():

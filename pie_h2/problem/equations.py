@@ -6,9 +6,10 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import compress, count
 
 from pie_h2.errors import InputError
-from pie_h2.problem import limits
+from pie_h2.problem import fields, limits
 from pie_h2.problem.document.nodes import Document
 from pie_h2.problem.document.schema import ProblemFile
 from pie_h2.problem.expressions import coordinate, forms, syntax
@@ -30,25 +31,35 @@ _ONE_BRACKET = "Gather the whole flux in one bracket of one equation, as in x_t 
 
 def build(file: ProblemFile, document: Document, scope: Scope) -> System:
     """The first-order system that the equations describe."""
-    scope = _declared(file, document, scope)
+    with located(document.line("disturbances")):
+        w = [fields.declared(text) for text in file.disturbances]
+    file = file.model_copy(update={"disturbances": [name for name, _ in w]})
+    scope = _declared(file, document, scope, [name for name, is_field in w if is_field])
     equations, fluxes = [], []
     for row in _relations(file, "equations", document, scope):
         with located(row.line):
             fluxes += _fluxes(row, scope)
         equations.append(row._replace(form={t: c for t, c in row.form.items() if t.kind is not Kind.FLUX}))
     conditions = tuple(_relations(file, "boundary", document, scope))
-    z, y = (tuple(_outputs(file, key, document, scope)) for key in ("regulated", "measured"))
-    for row in (*conditions, *z, *y):
+    regulated, measured = (list(_outputs(file, key, document, scope)) for key in ("regulated", "measured"))
+    z, y = (tuple(row for row, _ in outputs) for outputs in (regulated, measured))
+    for row in (*conditions, *(row for row, root in regulated if not root.field), *y):
         _check_constant_in_s(row)
     ode, pde = (
         {name: Row({}, document.line(key, index)) for index, name in enumerate(getattr(file, key))}
         for key in ("ode_states", "pde_states")
     )
-    w, u = tuple(file.disturbances), tuple(file.controls)
     signals = {name: Row(form, document.line("equations")) for name, form in scope.signals.items()}
     points = {name: form for name, form in scope.signals.items() if all(t.kind is Kind.POINT for t in form)}
-    system = System(scope.interval, ode, pde, w, u, z, y, conditions, tuple(fluxes), signals, origins=points)
-    return solved(system, equations)
+    inputs = tuple(file.disturbances), tuple(file.controls)
+    marks = {"w": [is_field for _, is_field in w], "z": [root.field for _, root in regulated]}
+    system = replace(
+        System(scope.interval, ode, pde, *inputs, z, y, conditions, tuple(fluxes), signals, origins=points),
+        fields={kind: tuple(compress(count(), marked)) for kind, marked in marks.items()},
+        error=max((root.error for _, root in regulated), default=0.0),
+    )
+    fields.check(system := solved(system, equations))
+    return system
 
 
 def check_coordinate(file: ProblemFile, document: Document) -> None:
@@ -69,7 +80,7 @@ def check_coordinate(file: ProblemFile, document: Document) -> None:
         raise InputError(cause, remedy, line=document.line("equations", index))
 
 
-def _declared(file: ProblemFile, document: Document, scope: Scope) -> Scope:
+def _declared(file: ProblemFile, document: Document, scope: Scope, w_fields: list[str]) -> Scope:
     variables: dict[str, Kind] = {}
     lines = {name: document.line("parameters", name) for name in file.parameters}
     for key, limit in _DECLARATIONS.items():
@@ -81,7 +92,7 @@ def _declared(file: ProblemFile, document: Document, scope: Scope) -> Scope:
                     cause = f"{quote(name)} is declared twice, here and on line {lines[name]}"
                     raise InputError(cause, "Give each state, input and parameter a name of its own.")
             lines[name] = document.line(key, index)
-            variables[name] = Kind.LOCAL if key == "pde_states" else Kind.SIGNAL
+            variables[name] = Kind.LOCAL if key == "pde_states" or name in w_fields else Kind.SIGNAL
     for name, line in lines.items():
         stem, _, letters = name.rpartition("_")
         by = set(coordinate.variables(letters))
@@ -117,8 +128,10 @@ def _relations(file: ProblemFile, key: str, document: Document, scope: Scope) ->
         yield from rows
 
 
-def _outputs(file: ProblemFile, key: str, document: Document, scope: Scope) -> Iterator[Row]:
-    """An output is an expression, or `label = expression`."""
+def _outputs(
+    file: ProblemFile, key: str, document: Document, scope: Scope
+) -> Iterator[tuple[Row, fields.Root]]:
+    """An output is an expression, or `label = expression`. A regulated one may be a cost, with its roots."""
     for index, text in enumerate(getattr(file, key)):
         line = document.line(key, index)
         with located(line):
@@ -127,8 +140,17 @@ def _outputs(file: ProblemFile, key: str, document: Document, scope: Scope) -> I
             *labels, tree = syntax.sides(text)
             if labels[1:] or any(label.kind != "name" or scope.term(label.text) for label in labels):
                 raise InputError(f"the output {quote(text)} is an equation", "Write an expression: x(1) + w.")
-            row = Row(_linear(scope.form(tree), text, scope), line, labels[0].text if labels else text)
-        yield row
+            roots = fields.roots(tree, scope) if key == "regulated" else []
+            if not roots:
+                form = _linear(scope.form(tree), text, scope)
+                varies = forms.varying(form) and all(term.kind is not Kind.FLUX for term in form)
+                roots = [fields.Root(form, key == "regulated" and bool(varies))]
+            label = labels[0].text if labels else text
+            rows = [
+                Row(_linear(root.form, text, scope), line, f"{label}[{part}]" if roots[1:] else label)
+                for part, root in enumerate(roots, start=1)
+            ]
+        yield from zip(rows, roots, strict=True)
 
 
 def _check_one_entry(document: Document, key: str, index: int, doubtful: str) -> None:

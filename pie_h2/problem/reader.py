@@ -64,7 +64,7 @@ def _problem(content: ProblemFile, source: Document, name: str, file: str | None
     scope = parameters.scope_of(content, source)
     system, orders = _system(content, source, scope)
     with located(source.line("equations") or source.line("sizes")):
-        plant, segments, error = assemble(system, orders)
+        plant, segments, error, fields = assemble(system, orders)
     conditions.check_independent(plant, system.conditions)
     z, y = (tuple(row.label for row in rows) for rows in (system.z, system.y))
     constants = {key: value.number for key, value in scope.values.items() if value.number is not None}
@@ -75,6 +75,7 @@ def _problem(content: ProblemFile, source: Document, name: str, file: str | None
         domain=system.domain,
         names=Names(tuple(system.ode), tuple(system.pde), system.w, system.u, z, y),
         segments=segments,
+        fields=fields,
         coordinate=coordinate.name(),
         description=content.description,
         file=file,

@@ -14,6 +14,7 @@ from pie_h2.problem.model import Origin, Problem
 def check(problem: Problem, document: Document) -> None:
     """Refuse a ``simulation`` section with an unknown name or a faulty expression."""
     scalars, fields = settable(problem)
+    spread = problem.entries("w")[problem.gpde.layout.w :]
     for key, known in (("disturbances", problem.names.w), ("initial", (*scalars, *fields))):
         for name, text in problem.simulation.get(key, {}).items():
             with located(document.line("simulation", key, name) or document.line("options")):
@@ -21,7 +22,7 @@ def check(problem: Problem, document: Document) -> None:
                     remedy = suggestion(name, dict.fromkeys(known)) if known else "Declare it first."
                     raise InputError(f"the simulation sets {quote(name)}, which the problem lacks", remedy)
                 signal(text, problem.parameters, problem.coordinate)
-                if name not in fields and varies(text, problem.coordinate):
+                if name not in (*fields, *spread) and varies(text, problem.coordinate):
                     cause = f"{name} cannot depend on {problem.coordinate}"
                     raise InputError(cause, "Give a number or an expression in t.")
 

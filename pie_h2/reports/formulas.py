@@ -12,6 +12,7 @@ from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
 from pie_h2.operators.pi import PIOperator
 from pie_h2.plant.convert import to_pie
+from pie_h2.plant.gpde import GPDE
 from pie_h2.problem.model import Problem
 from pie_h2.reports import monomials, summary
 from pie_h2.store.gains import derivative_label, is_whole
@@ -38,7 +39,7 @@ class Formulas:
 
     @classmethod
     def of(cls, problem: Problem) -> Formulas:
-        pie, layout, symbols = to_pie(problem.gpde), problem.gpde.layout, _symbols(problem)
+        pie, layout, symbols = to_pie(_in_users_fields(problem)), problem.gpde.layout, _symbols(problem)
         a, b = problem.domain
         extra = [
             f"{derivative_label(problem, symbols[trace.state], trace.order)}({a:.10g})" for trace in pie.extra
@@ -65,6 +66,7 @@ class Formulas:
             coordinate=self.problem.coordinate,
             state={"finite": self.finite, "functions": self.functions},
             names=asdict(self.problem.names),
+            fields={kind: list(map(asdict, pieces)) for kind, pieces in self.problem.fields.items()},
             rewriting=self.problem.rewriting,
             segments=[asdict(segment) for segment in self.problem.segments],
             operators=operators,
@@ -104,9 +106,9 @@ class Formulas:
         equations += [f"{output} = {self._sum(output)}" for output in "zy" if getattr(names, output)]
         vectors = {
             "x_f": self.finite + self.functions,
-            "w": names.w,
+            "w": _vector(problem, "w"),
             "u": names.u,
-            "z": names.z,
+            "z": _vector(problem, "z"),
             "y": names.y,
         }
         s, theta = monomials.variables(problem.coordinate)
@@ -126,6 +128,26 @@ class Formulas:
         }
         blocks = ["\n  ".join([title, *lines]) for title, lines in sections.items() if lines]
         return [*blocks, *filter(None, [summary.approximation_note(problem)])]
+
+
+def _in_users_fields(problem: Problem) -> GPDE:
+    """The GPDE with each piece of a field as its values, whatever its length."""
+    layout = problem.gpde.layout
+    w, z = (np.sqrt([piece.hi - piece.lo for piece in problem.fields[kind]]) for kind in "wz")
+    rows = np.ones(layout.range.finite), np.r_[np.ones(len(layout.orders)), 1 / z]
+    columns = np.ones(layout.source.finite), np.r_[np.ones(len(layout.jets)), w]
+    return GPDE(layout, problem.gpde.operator.scaled(rows, columns))
+
+
+def _vector(problem: Problem, kind: str) -> list[str]:
+    """The entries of w or z. The pieces of a field are numbered as those of a state are."""
+    names, pieces = problem.entries(kind), problem.fields[kind]
+    numbers = len(names) - len(pieces)
+    count = len({piece.lo for piece in pieces})
+    marks = [f"[{index % count + 1}]" * (count > 1) for index in range(len(pieces))]
+    return names[:numbers] + [
+        f"field {name}{mark}" for name, mark in zip(names[numbers:], marks, strict=True)
+    ]
 
 
 def _parts(

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.linalg
 from scipy.special import factorial
 
 from pie_h2.errors import InputError
@@ -26,6 +27,9 @@ MAX_HALVINGS = 32
 
 MAX_PIECES = 2**18
 """Some fifty thousand periods of a sine."""
+
+SLIGHT = 1e-6
+"""A shape with less than this share of a field is left out."""
 
 # The ends are among the probes, so that no jump hides between two pieces.
 _PROBES = (1 - np.cos(np.linspace(0, np.pi, 2 * TERMS + 1))) / 2
@@ -49,6 +53,15 @@ class Pieces:
     @property
     def depth(self) -> int:
         return int(self.halvings.max())
+
+
+def directions(disturbance: Disturbance, numbers: int, step: float, count: int) -> Array:
+    """Orthonormal columns: the first few entries, and then the shapes that the fields after them take."""
+    fields = disturbance(step * (np.arange(count)[:, None] + _PROBES).ravel())[:, numbers:]
+    _, sizes, shapes = np.linalg.svd(fields, full_matrices=False)
+    return scipy.linalg.block_diag(
+        np.eye(numbers), shapes[sizes >= SLIGHT * sizes.max(initial=0)][: None if sizes.any() else 1].T
+    )
 
 
 def pieces(disturbance: Disturbance, step: float, count: int) -> Pieces:

@@ -14,9 +14,9 @@ from pie_h2.errors import InputError
 from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
 from pie_h2.plant.gpde import GPDE, Layout
-from pie_h2.plant.normal import normal
+from pie_h2.plant.whiteness import completed, is_rough
 from pie_h2.simulation import horizon as horizons
-from pie_h2.simulation.forcing import TERMS, Disturbance, Pieces, pieces
+from pie_h2.simulation.forcing import TERMS, Disturbance, Pieces, directions, pieces
 from pie_h2.spectral.flow import flows, total_energy
 from pie_h2.spectral.model import Model, discretize
 from pie_h2.spectral.norms import ON_AXIS, not_decaying, spectrum
@@ -42,7 +42,10 @@ SETTLED = 1e-7
 
 @dataclass(frozen=True, eq=False)
 class Stimulus:
-    """Initial ODE states v, initial polynomials ``x[PDE state, coefficient]``, and disturbances in time."""
+    """Initial ODE states v, initial polynomials ``x[PDE state, coefficient]``, and disturbances in time.
+
+    A field in w is given by its coefficients, in the order of ``expanded``.
+    """
 
     v: Array
     x: Array
@@ -51,7 +54,10 @@ class Stimulus:
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """Time series with axes (experiment, time, ...). There is one experiment, or one for each impulse."""
+    """Time series with axes (experiment, time, ...). There is one experiment, or one for each impulse.
+
+    A field in w or z is given by its norm.
+    """
 
     t: Array
     w: Array
@@ -76,20 +82,31 @@ def duration(loop: GPDE, stimulus: Stimulus | None) -> float:
     starts = _starts(model, stimulus)
     if stimulus and stimulus.w:
         # What a steady push leaves behind is mostly in the slow modes, however the push is shaped.
-        pushes = model.B[:, : loop.layout.w]
+        pushes = model.B[:, : loop.layout.w + loop.layout.w_fields]
         starts = np.hstack([starts, pushes, np.linalg.lstsq(model.A, pushes)[0]])
-    return horizons.duration(model.A, starts, model.C[: loop.layout.z])
+    return horizons.duration(model.A, starts, model.C[: model.layout.z])
 
 
-def respond(loop: GPDE, stimulus: Stimulus | None, horizon: float, watched: Sequence[int]) -> Response:
-    """The response with u = 0; with no stimulus, to a unit impulse in each disturbance in turn.
+def respond(
+    loop: GPDE,
+    stimulus: Stimulus | None,
+    horizon: float,
+    watched: Sequence[int],
+    impulses: Array | None = None,
+) -> Response:
+    """The response with u = 0; with no stimulus, to the ``impulses``, which are columns of w.
 
-    It holds the PDE states ``watched``, and ends before the horizon if it would grow out of all bounds.
+    By default they are one for each entry of w. The response holds the PDE states ``watched``, and ends
+    before the horizon if it would grow out of all bounds.
     """
+    layout = loop.layout
 
     @cache
-    def forcing(end: float) -> tuple[int, Pieces | None]:
-        return _forcing(stimulus.w, end) if stimulus and stimulus.w else (STEPS[0], None)
+    def forcing(end: float) -> tuple[int, Pieces | None, Array]:
+        if not (stimulus and stimulus.w):
+            return STEPS[0], None, np.eye(layout.w + layout.w_fields) if impulses is None else impulses
+        push, shapes = stimulus.w, directions(stimulus.w, layout.w, end / STEPS[0], STEPS[0])
+        return *_forcing(lambda t: push(t) @ shapes, end), shapes
 
     def response(modes: int) -> Response:
         model = _model(loop, modes)
@@ -100,7 +117,8 @@ def respond(loop: GPDE, stimulus: Stimulus | None, horizon: float, watched: Sequ
         if not (math.isfinite(found.z_norm) and np.isfinite(found.v).all() and np.isfinite(found.x).all()):
             remedy = "Give smaller inputs or a shorter horizon."
             raise InputError("the response is too large for floating point", remedy)
-        return found
+        w, z = _norms(found.w, layout.w, layout.w_fields), _norms(found.z, layout.z, layout.z_fields)
+        return replace(found, w=w, z=z)
 
     first, *others = resolutions(loop.layout)
     best = coarse = response(first)
@@ -111,13 +129,21 @@ def respond(loop: GPDE, stimulus: Stimulus | None, horizon: float, watched: Sequ
     return best
 
 
-def total_norm(loop: GPDE, stimulus: Stimulus | None) -> Estimate:
-    """The root of the energy of z for all time, from the initial state or summed over the impulses."""
+def total_norm(loop: GPDE, stimulus: Stimulus | None, impulses: Array | None = None) -> Estimate:
+    """The root of the energy of z for all time, from the initial state or summed over the ``impulses``.
+
+    With neither it is the H2 norm.
+    """
+    whole = stimulus is None and impulses is None
+    if whole and is_rough(loop):
+        return Estimate(math.inf, 0.0)
     norm = Estimate(math.nan, 0.0)
     for modes in resolutions(loop.layout):
         model = _model(loop, modes)
-        starts, C = _starts(model, stimulus), model.C[: loop.layout.z]
+        model = model if impulses is None else _along(model, impulses)
+        starts, C = _starts(model, stimulus), model.C[: model.layout.z]
         value = math.sqrt(total_energy(model.A, starts, C))
+        value = completed(loop, modes, value) if whole else value
         if value == math.inf and norm.value < math.inf and not len(not_decaying(spectrum(loop))):
             break  # The damping of this model's shortest waves is lost in rounding, so the last one stands.
         # An output that the inputs never reach is rounding noise, and would never settle.
@@ -134,11 +160,6 @@ def resolutions(layout: Layout) -> Iterator[int]:
     for index, modes in enumerate(MODES if layout.orders else MODES[:1]):
         if index < 2 or layout.ode + modes * len(layout.orders) <= MAX_STATES:
             yield modes
-
-
-def feedthrough(plant: GPDE) -> np.ndarray:
-    """Which disturbances truly reach which entries of z at once: a table [z, w]."""
-    return normal(plant).z.P[:, plant.layout.column["w"]] != 0
 
 
 def _model(loop: GPDE, modes: int) -> Model:
@@ -168,25 +189,48 @@ def _forcing(disturbance: Disturbance, end: float) -> tuple[int, Pieces]:
     return count, found
 
 
+def _along(model: Model, shapes: Array) -> Model:
+    """The model with these columns of w as its only inputs."""
+    order, w = len(model.A), model.layout.w
+    shapes = legendre.resize(shapes, w, shapes.shape[1])
+    B, D, x = (part[..., :w] @ shapes for part in (model.B, model.D, model.shapes[..., order:]))
+    x = np.concatenate([model.shapes[..., :order], x], axis=-1)
+    return replace(model, layout=replace(model.layout, w=shapes.shape[1], u=0), B=B, D=D, shapes=x)
+
+
+def _norms(series: Array, numbers: int, fields: int) -> Array:
+    """With the norm of each field in the place of its coefficients."""
+    rest = series[..., numbers:]
+    coefficients = rest.reshape(*rest.shape[:-1], rest.shape[-1] // max(fields, 1), fields)
+    return np.concatenate([series[..., :numbers], np.linalg.norm(coefficients, axis=-2)], axis=-1)
+
+
 def _starts(model: Model, stimulus: Stimulus | None) -> Array:
     return model.project(stimulus.v, stimulus.x)[:, None] if stimulus else model.B[:, : model.layout.w]
 
 
 def _integrate(
-    model: Model, modes: int, stimulus: Stimulus | None, end: float, count: int, forcing: Pieces | None
+    model: Model,
+    modes: int,
+    stimulus: Stimulus | None,
+    end: float,
+    count: int,
+    forcing: Pieces | None,
+    shapes: Array,
 ) -> Response:
+    model = _along(model, shapes)
     layout, starts = model.layout, _starts(model, stimulus)
     t = np.linspace(0, end, count + 1)
     if stimulus and stimulus.w and forcing:
         q, energy = _forced(model, starts[:, 0], end / count, count, forcing)
-        w, w_norm = stimulus.w(t)[None], math.sqrt(forcing.energy * end / count)
+        w, w_norm = stimulus.w(t)[None] @ shapes, math.sqrt(forcing.energy * end / count)
     else:
         q, energy = _free(model, starts, end / count, count)
         w, w_norm = np.zeros((len(q), len(t), layout.w)), 0.0
     known = np.concatenate([q, w], axis=-1)
     z, y = np.split(known @ np.hstack([model.C, model.D[:, : layout.w]]).T, [layout.z], axis=-1)
     x = np.tensordot(known, model.shapes[..., : known.shape[-1]], axes=(-1, -1))
-    return Response(t, w, z, y, q[..., : layout.ode], x, math.sqrt(max(energy, 0)), w_norm, modes)
+    return Response(t, w @ shapes.T, z, y, q[..., : layout.ode], x, math.sqrt(max(energy, 0)), w_norm, modes)
 
 
 def _free(model: Model, starts: Array, step: float, count: int) -> tuple[Array, float]:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from pie_h2.errors import InputError
 from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
-from pie_h2.plant.model import Segment
+from pie_h2.plant.model import Piece, Segment
 from pie_h2.problem.expressions.signals import signal, varies
 from pie_h2.problem.messages import quote, suggestion
 from pie_h2.problem.model import Problem
@@ -28,19 +28,30 @@ NODES = 1024
 COEFFICIENTS = MODES[-1] + 16
 """Enough for the finest model."""
 
+FIELD_SIZE = 48
+"""Coefficients of each piece of a field in w."""
+
 
 def stimulus(problem: Problem, disturbances: Expressions, initial: Expressions) -> Stimulus:
     """The stimulus with these disturbances and initial states, and zero for those not named."""
     names = problem.names
     scalars, fields = settable(problem)
-    pushes = _signals(problem, "disturbance", disturbances, names.w, ())
+    pieces, entries = problem.fields["w"], problem.entries("w")
+    numbers, spread = entries[: problem.gpde.layout.w], entries[problem.gpde.layout.w :]
+    pushes = _signals(problem, "disturbance", disturbances, numbers, spread)
     # The first pass finds faults in the user's own words, before they are combined.
     _signals(problem, "initial state", initial, scalars, fields)
     initial = first_order(problem, {name: str(text) for name, text in initial.items()})
     states = _signals(problem, "initial state", initial, scalars, fields)
 
     def w(t: Array) -> Array:
-        return np.stack([pushes[name](t, 0) if name in pushes else 0 * t for name in names.w], axis=-1)
+        values = np.zeros((*t.shape, len(numbers) + FIELD_SIZE * len(pieces)))
+        for index, name in enumerate(entries):
+            if name in pushes and name in numbers:
+                values[..., index] = pushes[name](t, 0)
+            elif name in pushes:
+                values[..., index :: len(pieces)] = _moments(pushes[name], t, pieces[index - len(numbers)])
+        return values
 
     v = np.array([float(states[name](0, 0)) if name in states else 0.0 for name in names.ode])
     x = np.zeros((len(problem.segments), COEFFICIENTS))
@@ -48,6 +59,13 @@ def stimulus(problem: Problem, disturbances: Expressions, initial: Expressions) 
         if segment.name in states:
             x[index] = _profile(states[segment.name], segment)
     return Stimulus(v, x, w if pushes else None)
+
+
+def impulses(problem: Problem) -> Array:
+    """As columns of w, a unit impulse in each disturbance. In a field it is the same everywhere."""
+    (a, b), numbers = problem.domain, np.ones(problem.gpde.layout.w)
+    sizes = np.r_[numbers, [np.sqrt((piece.hi - piece.lo) / (b - a)) for piece in problem.fields["w"]]]
+    return sizes[:, None] * np.eye(len(problem.names.w))[problem.places("w")]
 
 
 def bumps(problem: Problem) -> dict[str, str]:
@@ -94,6 +112,15 @@ def _named(what: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{what}: {error.cause}", error.remedy) from None
+
+
+def _moments(function: Signal, t: Array, piece: Piece) -> Array:
+    """The coefficients of one piece of a field at each time."""
+    nodes, weights = legendre.gauss(4 * FIELD_SIZE)
+    tests = np.sqrt(piece.hi - piece.lo) * weights[:, None] * legendre.basis(nodes, FIELD_SIZE)
+    blocks = np.array_split(t.ravel(), 1 + t.size // NODES)
+    moments = [function(times[:, None], piece.lo + (piece.hi - piece.lo) * nodes) @ tests for times in blocks]
+    return np.vstack(moments).reshape(*t.shape, FIELD_SIZE)
 
 
 def _profile(function: Signal, segment: Segment) -> Array:

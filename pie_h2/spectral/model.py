@@ -12,6 +12,7 @@ from pie_h2.errors import NoCertificate
 from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
 from pie_h2.plant.coupling import characteristics, diffusing, local_terms
+from pie_h2.plant.fields import expanded
 from pie_h2.plant.gpde import GPDE, Layout, Trace, derived
 from pie_h2.plant.normal import with_boundary_values
 from pie_h2.plant.polynomials import argument
@@ -30,7 +31,7 @@ class Model:
     """q' = A q + B (w, u) and (z, y) = C q + D (w, u). The state q is v, then the moments of x on ``tests``.
 
     An input in a boundary condition reaches x, and so the outputs, at once. That part of D is an error of
-    the model and shrinks as it grows.
+    the model and shrinks as it grows. Each field is ``expanded``, so ``layout`` has none.
     """
 
     layout: Layout
@@ -70,7 +71,9 @@ def discretize(plant: GPDE, modes: int) -> Model:
     nothing from inlet to outlet at once, and beams a viscosity on their top degrees.
     """
     plant = with_boundary_values(plant)
-    layout, balanced = plant.layout, balance(plant)
+    balanced = balance(plant)
+    plant = expanded(plant, modes + max(plant.layout.orders, default=0))
+    layout = plant.layout
     ode, pde = np.split(balanced.states, [layout.ode])
     units = pde / (np.exp(np.log(ode).mean()) if layout.ode else 1.0)
     scaling = Scaling(1.0, 1.0, 1.0, np.r_[np.ones(layout.ode), units], np.ones(layout.u), np.ones(layout.y))

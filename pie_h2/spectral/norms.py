@@ -11,6 +11,7 @@ from pie_h2.plant.gpde import GPDE, derived
 from pie_h2.plant.loops import channel
 from pie_h2.plant.normal import normal
 from pie_h2.plant.scaling import balance, balanced
+from pie_h2.plant.whiteness import completed
 from pie_h2.spectral.model import Model, discretize
 from pie_h2.spectral.refinement import CONVERGING, Estimate, refine, resolutions
 from pie_h2.spectral.statespace import NORMS, band_norm
@@ -83,19 +84,19 @@ def resolved_spectrum(plant: GPDE) -> tuple[np.ndarray, int]:
 def estimate(loop: GPDE, norm: str = "h2") -> Estimate:
     """The norm from w to z, infinite if a converged mode does not decay. Other such modes are left out."""
     loop = normal(channel(loop, "w", "z"))
-    best = _refine(balanced(loop), lambda model, _: NORMS[norm](model.system, model.modes))
+    best = _refine(balanced(loop), norm, lambda model, _: NORMS[norm](model.system, model.modes))
     if (
         best.change > CONVERGING
         and best.value < math.inf
         and loop.conditions.P[:, loop.layout.column["w"]].any()
     ):
         # An input at the boundary can excite the model's false modes so much that they hide the true figure.
-        resolved = _refine(balanced(loop), lambda model, bandwidth: band_norm(model.system, norm, bandwidth))
+        resolved = _refine(balanced(loop), norm, lambda model, band: band_norm(model.system, norm, band))
         best = resolved if resolved.change < best.change / 100 else best
     return best._replace(value=best.value * balance(loop).norm_unit(norm))
 
 
-def _refine(loop: GPDE, measure: Callable[[Model, float], float]) -> Estimate:
+def _refine(loop: GPDE, norm: str, measure: Callable[[Model, float], float]) -> Estimate:
     """Refine until a measure settles. It is given each model and the size of its fastest converged mode."""
     spectra: list[np.ndarray] = [np.zeros(0)]
 
@@ -105,7 +106,8 @@ def _refine(loop: GPDE, measure: Callable[[Model, float], float]) -> Estimate:
         converged = persistent(*spectra[-2:])
         if len(not_decaying(converged)):
             return math.inf
-        return measure(model, float(np.abs(converged).max(initial=1.0)))
+        value = measure(model, float(np.abs(converged).max(initial=1.0)))
+        return completed(loop, modes, value) if norm == "h2" else value
 
     return refine(loop.layout, resolutions(loop.layout), measured, SETTLED)
 

@@ -27,7 +27,7 @@ def feedback_datasets(problem: Problem, gain: Gain) -> dict[str, Array]:
     ends, inner = _traces(problem)
     K, length = gain.feedback(problem) @ pie.argument, lengths(problem)
     ode, extra, inputs = np.split(K.P, [layout.ode, layout.ode + len(pie.extra)], axis=1)
-    highest = K.Q1 * (length ** (np.array(layout.orders) - 1.0))[:, None]
+    highest = K.Q1[:, layout.states] * (length ** (np.array(layout.orders) - 1.0))[:, None]
     whole, pieces = _spread(problem, highest)
     profiles = gain.profiles(problem)
     return {

@@ -29,17 +29,22 @@ def joined(*groups: Iterable[str]) -> Caveats:
     return tuple(caveat for caveat in MEANINGS if caveat in found)
 
 
-def is_weak(storage: Face) -> bool:
-    """Whether V bounds only an integral of some state."""
-    return any(base < 0 for base in storage.bases)
+def is_weak(faces: Sequence[Face]) -> bool:
+    """Whether V bounds only an integral of some state, and its rate does not make up for that.
+
+    A rate that bounds the whole state gives each solution a finite energy over all time. By Datko's theorem
+    it then decays exponentially in L2.
+    """
+    storage, dissipation = faces
+    return min(storage.bases, default=0) < 0 and (min(dissipation.bases) < 0 or bool(dissipation.null))
 
 
 def of_faces(faces: Sequence[Face], rate: float = 0.0) -> Caveats:
     """From the faces of V and of its rate, in a theorem that states this decay rate."""
     storage, dissipation = faces
-    lags = any(lost < kept for lost, kept in zip(dissipation.bases, storage.tops, strict=True))
+    lags = any(lost < kept for lost, kept in zip(dissipation.bases, storage.tops, strict=False))
     lags |= bool(dissipation.null)  # Along such a direction V may rest while x does not vanish.
-    return joined(["weak-norm"] * is_weak(storage), ["no-decay-rate"] * (lags and not rate > 0))
+    return joined(["weak-norm"] * is_weak(faces), ["no-decay-rate"] * (lags and not rate > 0))
 
 
 def of_problem(problem: Problem) -> Caveats:

@@ -29,15 +29,18 @@ def impulse_cost(lpi: Program, plant: GPDE, P: Expression) -> tuple[Linear, GPDE
     starts it at a distribution. There w stays in the inequality with the supply 2 w l(x), for a free
     functional l. By Parseval the squared norm is then bounded by the jump of l(x), which is the coefficient
     of w in its rate, provided that the rest of this rate has no direct response to w.
+    A field counts as an impulse for each function of an orthonormal basis, and so adds to the trace.
     """
     layout, rough = plant.layout, at_boundary(plant)
-    if plant.z.P[:, layout.column["w"]].any():
+    if (plant.z @ plant.w.H).largest():
         raise NoCertificate("w reaches z directly, so the H2 norm is infinite")
     if len(solve_conditions(plant)[0]) < layout.conditions:
         raise NoCertificate("a condition holds no boundary value, so the effect of an impulse is not known")
+    if plant.conditions.Q1[:, layout.w_columns].any():
+        raise NoCertificate("a field in w stands in a boundary condition")
     W = inputs(plant, "w")
     B = W.rows(layout.row["v"], layout.states)
-    inside = B.columns(np.flatnonzero(~rough))
+    inside = B.columns(np.flatnonzero(~rough), range(layout.w_fields))
     cost = (inside.H @ P @ inside).trace()
     sizes = _boundary_sizes(plant)[rough]
     W = W.columns(np.flatnonzero(rough)) @ PIOperator.matrix(np.diag(1 / sizes))

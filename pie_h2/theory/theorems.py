@@ -6,7 +6,7 @@ boundary values in place of the highest derivative. The inequalities hold where 
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from pie_h2.lpi.expression import Expression, square, sym
 from pie_h2.lpi.program import Basis, Coupling, Program
 from pie_h2.operators.pi import PIOperator, Space
 from pie_h2.plant.coupling import energy_weights, local_groups, principal_groups
+from pie_h2.plant.fields import joined, rough_states
 from pie_h2.plant.gpde import GPDE
 from pie_h2.plant.loops import channel, inputs
 from pie_h2.theory.impulse import impulse_cost
@@ -28,10 +29,12 @@ GROUPS: dict[Coupling, Callable[[GPDE], list[list[int]]]] = {
 }
 
 
-def storage(plant: GPDE, basis: Basis) -> tuple[Program, Expression]:
-    """A new program and its operator P."""
-    lpi = Program(plant.layout.state, basis)
-    P = lpi.unknowns["P"] = lpi.self_adjoint(GROUPS[basis.coupling](plant), energy_weights(plant))
+def storage(plant: GPDE, basis: Basis, compact: Sequence[int] = ()) -> tuple[Program, Expression]:
+    """A new program and its operator P, which has a finite trace on the states ``compact``."""
+    lpi = Program(plant.layout.state, basis, compact)
+    P = lpi.unknowns["P"] = lpi.self_adjoint(
+        joined(plant, GROUPS[basis.coupling](plant)), energy_weights(plant)
+    )
     return lpi, P
 
 
@@ -46,7 +49,7 @@ def decay(plant: GPDE, basis: Basis, rate: float) -> Program:
 
 def h2_upper(plant: GPDE, basis: Basis) -> Program:
     """The plant is stable and its squared H2 norm is at most the cost."""
-    lpi, P = storage(plant, basis)
+    lpi, P = storage(plant, basis, rough_states(plant))
     cost, plant, supply = impulse_cost(lpi, plant, P)
     T, A = plant.T, plant.A
     lpi.require(P >= 0)
@@ -61,7 +64,7 @@ def h2_lower(plant: GPDE, basis: Basis, known: float = 0.0) -> Program:
     If the plant has an output y, the statement is about every u that leaves y with at least the ``known``
     energy.
     """
-    lpi, P = storage(plant, basis)
+    lpi, P = storage(plant, basis, rough_states(plant))
     cost, plant, supply = impulse_cost(lpi, plant, P)
     if plant.layout.y:
         share = lpi.bound(positive=True)

@@ -14,11 +14,13 @@ from pie_h2.design.units import regulator_units
 from pie_h2.errors import NoCertificate
 from pie_h2.operators import inverse, legendre
 from pie_h2.operators.pi import PIOperator, Space
+from pie_h2.plant.dual import dual
 from pie_h2.plant.gpde import GPDE
 from pie_h2.plant.loops import channel
 from pie_h2.plant.polynomials import argument
 from pie_h2.plant.regulator import Regulator
 from pie_h2.plant.scaling import Scaling, balance
+from pie_h2.plant.whiteness import completed
 from pie_h2.settings import Settings
 from pie_h2.spectral import riccati
 from pie_h2.spectral.model import discretize
@@ -52,15 +54,15 @@ class OptimalGain:
     def _riccati(self) -> tuple[PIOperator, Scaling, float]:
         plant, estimator = self.regulator.plant, self.regulator.estimator
         layout, units = plant.layout, self.regulator.with_channels(balance(plant))
-        w = layout.z if estimator else layout.w
         scaled, gains, faults = units.apply(plant), {}, []
 
         def least_norm(modes: int) -> float | None:
-            finite = discretize(scaled, modes).system
-            finite = finite.T if estimator else finite
+            model = discretize(scaled, modes)
+            finite, w = (model.system.T, model.layout.z) if estimator else (model.system, model.layout.w)
             try:
                 if self.settings.norm == "h2":
                     gains[modes], norm = riccati.h2_design(finite, w)
+                    norm = completed(scaled, modes, norm)
                 else:
                     gains[modes], norm = riccati.hinf_design(finite, w, HINF_SLACK * self.settings.tol)
             except NoCertificate as fault:
@@ -96,7 +98,8 @@ class OptimalGain:
 
     def _other_side(self, units: Scaling) -> GPDE:
         """The system whose state a gain is: the plant for L and its dual for K."""
-        return channel(scaled_system(self.regulator.plant, units, not self.regulator.estimator), "y")
+        scaled = scaled_system(self.regulator.plant, units, False)
+        return channel(scaled, "y") if self.regulator.estimator else dual(channel(scaled, "u"))
 
     def spectral(self, degree: int, conforming: bool = False) -> tuple[PIOperator, None]:
         """The Riccati gain of the spectral model, cut to the degree, and made to conform if that is asked."""
@@ -142,11 +145,12 @@ class OptimalGain:
         regulator, norm = self.regulator, self.settings.norm
         transposed = not regulator.estimator
         units = self._units(transposed)
-        if norm == "h2" and at_boundary(scaled_system(regulator.plant, units, transposed)).any():
+        system = scaled_system(regulator.plant, units, transposed)
+        if norm == "h2" and (at_boundary(system).any() or system.layout.w_fields):
             what = (
-                "a disturbance in a boundary condition or a delay"
+                "a field in w, or a disturbance in a boundary condition or a delay"
                 if regulator.estimator
-                else "a point value or a delay in z"
+                else "a field, a point value or a delay in z"
             )
             raise NoCertificate(f"the inverse of P gives no gain with {what}. Use another --gain-source")
         proof = self._sdp.prove("inverse", ESTIMATOR[norm], regulator.plant, units, transposed, degree).proof

@@ -55,9 +55,10 @@ class Family:
         return np.eye(len(marked))[:, marked] @ unseen.T
 
 
-def reduce(program: Program, multipliers: Array) -> Family:
-    """The family within the span of some points."""
+def reduce(program: Program, multipliers: Array, offset: Array | float = 0.0) -> Family:
+    """The family within the span of some points. The multipliers ``offset`` join the constant term."""
     constants = program.vector([ONE, *program.bounds]).matrix
+    constants[0] += offset
     points = np.vstack([constants, multipliers])
     faces = tuple(slack.widest_face() for slack in program.slacks)
     made: dict[tuple[int, tuple[int, ...]], tuple[Split, Parts, Array]] = {}
@@ -158,5 +159,6 @@ def _with_null_directions(family: Family, slack: int, totals: Array) -> Face:
     blocks = (vectors.T @ totals @ vectors).reshape(len(totals) * vectors.shape[1], vectors.shape[1])
     _, values, combinations = np.linalg.svd(blocks, full_matrices=False)
     kept = ~np.isin(family.splits[slack].coordinates.labels, list(face.unbounded))
-    found = combinations[values < ZERO * values.max(initial=0)] @ vectors[kept].T
+    summed = (np.abs(vectors).T @ np.abs(totals) @ np.abs(vectors)).max(initial=0)
+    found = combinations[values < ZERO * max(values.max(initial=0), summed)] @ vectors[kept].T
     return replace(face, null=face.null + tuple(map(tuple, legendre.chop(found, 1.0).tolist())))

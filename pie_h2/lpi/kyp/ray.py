@@ -62,6 +62,8 @@ class Ray:
             forms[0] += form
         self.varies = bool(self.weights.any())
         """Whether W has a part that is fixed, so that each size needs Bessel's inequality anew."""
+        if family.points[0, family.program.multipliers].any():
+            self.fixed_size = self.fixed_size + split.parts(family.points[:1]).finite_size
         if not self.varies:
             finite += bessel.lower_bound(split, self.weight)
         self.held, kernel = family.held(), family.kernel
@@ -132,6 +134,7 @@ def _typical(split: Split, weight: Array) -> Array:
     """For each coordinate, its square in the norm that the top levels of W give each state."""
     signals, moments = split.slack.signals, split.coordinates.moments
     means = np.abs(split.on_tops(weight)[:, 0])
+    means[signals.fields] = means.max(initial=0)
     levels = [at for at in split.bounded if at < len(signals.levels)]
     squares = sum((means[signals.levels[at].state] * np.sum(moments[at] ** 2, axis=0) for at in levels), 0.0)
     return np.where(squares, squares, np.exp(np.log(means).mean()) if split.tops else 1.0) * np.ones(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import product
 from typing import NamedTuple
 
@@ -71,12 +71,15 @@ class Aim(NamedTuple):
         return [self.waste * leeway for leeway in LEEWAYS[: None if program.bounds else 1]]
 
 
-def given(program: Program, polys: Array) -> Family:
-    """The family of the multiples of these multipliers on the squares of the states."""
-    point = np.zeros((min(len(polys), 1), program.count))
-    for variables, poly in zip(program.squares, polys, strict=True):
+def given(program: Program, polys: Array, fixed: Mapping[tuple[int, int], Array]) -> Family:
+    """The family of the multiples of these multipliers on the squares of the states, plus the fixed ones."""
+    point, offset = np.zeros((min(len(polys), 1), program.count)), np.zeros(program.count)
+    for state, poly in enumerate(polys):
+        variables = program.products[state, state]
         point[0, variables] = legendre.resize(poly, len(variables))
-    return family.reduce(program, point)
+    for pair, poly in fixed.items():
+        offset[program.products[pair]] = legendre.resize(poly, len(program.products[pair]))
+    return family.reduce(program, point, offset)
 
 
 def widest(program: Program) -> Family:
@@ -90,6 +93,7 @@ def prove(found: Family, aim: Aim, solver: str) -> Proof:
     if len(found.points) > found.constants + 1:
         return _chosen(found, aim, solver)
     means = found.splits[-1].on_tops(found.parts[-1].weight[found.constants :])[..., 0]
+    means = means[:, : found.program.state.functions]
     mix = means.shape[1] / means.sum(axis=1)
     shares = [
         default_shares(split, np.tensordot(mix, parts.weight[found.constants :], axes=1))

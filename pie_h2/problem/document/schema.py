@@ -154,11 +154,13 @@ class ProblemFile(Section):
 
     ode_states: NameList = Field(default=[], description="States that depend on time alone.")
     pde_states: NameList = Field(default=[], description="States that depend on time and on s.")
-    disturbances: NameList = Field(default=[], description="The inputs w, sensor noise included.")
+    disturbances: NameList = Field(
+        default=[], description="The inputs w, sensor noise included; d(s) is a field."
+    )
     controls: NameList = Field(default=[], description="The inputs u.")
     equations: Expressions = Field(default=[], description="One for each state, such as x_t = x_ss + u.")
     boundary: Expressions = Field(default=[], description="Boundary conditions, such as x(0) = 0.")
-    regulated: Expressions = Field(default=[], description="The outputs z, to be kept small.")
+    regulated: Expressions = Field(default=[], description="The outputs z, to be kept small; x is a field.")
     measured: Expressions = Field(default=[], description="The outputs y, which the sensors give.")
 
     sizes: Sizes | None = None

@@ -56,6 +56,10 @@ class System:
     drifting: tuple[str, ...] = ()
     origins: Mapping[str, Form] = field(default_factory=dict)
     """Each state that the rewriting brought in, in terms of the user's."""
+    fields: Mapping[str, tuple[int, ...]] = field(default_factory=lambda: {"w": (), "z": ()})
+    """The places in ``w`` and ``z`` of those that are functions of s."""
+    error: float = 0.0
+    """The relative error of what has been approximated so far."""
 
     def rows(self) -> Iterator[Row]:
         yield from (*self.ode.values(), *self.pde.values(), *self.z, *self.y, *self.conditions)
