@@ -39,11 +39,11 @@ class Coordinates:
     def finite_rank(self, rows: Rows) -> Array:
         """[row, s]: the part of the rows that is not local."""
         size, degrees = rows.rank_size, min(rows.moments.shape[-1], self.moments.shape[1])
-        moments = self.moments[: len(self.traces), :degrees]
+        read = rows.moments[:, :size, :, :degrees].any(axis=(0, 1))
         return legendre.add(
             rows.finite[:, :size] @ self.finite,
             np.tensordot(rows.traces[:, :size], self.traces, axes=2),
-            np.tensordot(rows.moments[:, :size, :, :degrees], moments, axes=2),
+            np.tensordot(rows.moments[:, :size, *np.nonzero(read)], self.moments[np.nonzero(read)], axes=1),
         )
 
     def local_moments(self, local: Array, count: int) -> Array:
@@ -82,10 +82,12 @@ def coordinates(signals: Signals, bases: Sequence[int], degrees: np.ndarray, con
     smooth = np.flatnonzero(free.labels == SMOOTH)
     pivots, operations = eliminate(matrix, [*groups, smooth[smooth >= arguments], smooth[smooth < arguments]])
     kept = np.setdiff1d(np.arange(len(free.labels)), pivots)
-    basis = np.eye(len(free.labels))[:, kept]
     solved = legendre.chop(operations @ matrix, np.abs(operations) @ np.abs(matrix))
-    basis[pivots] = -solved[:, kept]
-    return Coordinates(free.finite @ basis, free.traces @ basis, free.moments @ basis, free.labels[kept])
+    tables = [
+        table[..., kept] - np.tensordot(table[..., pivots], solved[:, kept], axes=1)
+        for table in (free.finite, free.traces, free.moments)
+    ]
+    return Coordinates(tables[0], tables[1], tables[2], free.labels[kept])
 
 
 def _excess(signals: Signals, bases: Sequence[int], trace: int) -> int:

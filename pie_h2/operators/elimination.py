@@ -27,13 +27,14 @@ def eliminate(matrix: Array, groups: Iterable[Sequence[int] | np.ndarray]) -> tu
     waiting, pivots = list(range(count)), {}
     for group in groups:
         while waiting and len(group):
-            candidates = np.abs(work[waiting][:, group])
+            candidates = np.abs(work[np.ix_(waiting, group)])
             if candidates.max() <= NEGLIGIBLE:
                 break
             place, index = np.argwhere(candidates >= TIE * candidates.max())[0]
             row, column = waiting.pop(place), group[index]
             work[row] /= work[row, column]
-            update = np.outer(np.where(np.arange(count) == row, 0, work[:, column]), work[row])
-            work = legendre.chop(work - update, np.abs(update))
+            others = np.flatnonzero((np.arange(count) != row) & (work[:, column] != 0))
+            update = np.outer(work[others, column], work[row])
+            work[others] = legendre.chop(work[others] - update, np.abs(update))
             pivots[column] = row
     return list(pivots), work[list(pivots.values()), width:]

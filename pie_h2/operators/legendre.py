@@ -82,6 +82,8 @@ def add(*polys: Array) -> Array:
 
 def trim(poly: Array, axes: int = 1) -> Array:
     """Drop trailing coefficients that are exactly zero from the last ``axes`` axes."""
+    if poly.shape[-axes:] == (1,) * axes:
+        return poly
     used = np.nonzero(poly.any(axis=tuple(range(poly.ndim - axes))))
     return resize(poly, *(int(index.max(initial=0)) + 1 for index in used))
 
@@ -118,6 +120,8 @@ def times(matrix: Array, polys: Array) -> Array:
     """A polynomial matrix times polynomials with axes (component, ..., coefficient)."""
     if not (matrix.any() and polys.any()):
         return np.zeros((len(matrix), *polys.shape[1:-1], 1))
+    if matrix.shape[-1] == 1:
+        return np.tensordot(matrix[..., 0], polys, axes=1)
     tables = multiplication(matrix, polys.shape[-1])
     return np.moveaxis(np.tensordot(tables, polys, axes=([1, 2], [0, -1])), 1, -1)
 

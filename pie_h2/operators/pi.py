@@ -115,6 +115,10 @@ class PIOperator:
         """The largest coefficient, in magnitude."""
         return max(float(np.abs(part).max(initial=0)) for part in self.parts.values())
 
+    def largest_by_row(self) -> Array:
+        """The same for each finite row."""
+        return np.maximum(np.abs(self.P).max(axis=1, initial=0), np.abs(self.Q1).max(axis=(1, 2), initial=0))
+
     def rows(self, finite: Indices = (), functions: Indices = ()) -> PIOperator:
         """The chosen components of the result."""
         top, bottom = list(finite), list(functions)

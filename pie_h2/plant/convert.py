@@ -80,18 +80,26 @@ def _taylor(layout: Layout) -> PIOperator:
     """The argument of the GPDE from (v, w, u, traces at 0; highest derivatives, w(s)), by Taylor's theorem."""
     first = layout.column["e"].start
     given = PIOperator.identity(Space(first + sum(layout.orders), len(layout.orders) + layout.w_fields))
-    constant = PIOperator.of(Space(0, 1), Space(1), Q2=np.ones((1, 1, 1)))
-    running = PIOperator.of(Space(0, 1), Space(0, 1), R1=np.ones((1, 1, 1, 1)))
-    jets, traces = {}, {}
-    for state, highest in enumerate(layout.orders):
-        jets[Jet(state, highest)] = slope = given.rows((), [state])
-        for order in reversed(range(highest)):
-            start = given.rows([first + layout.traces.index(Trace(0, state, order))])
-            traces[Trace(0, state, order)], traces[Trace(1, state, order)] = start, start + constant.H @ slope
-            jets[Jet(state, order)] = slope = constant @ start + running @ slope
-    finite = [given.rows(range(first)), *(traces[trace] for trace in layout.traces)]
+    states, starts = list(layout.states), [trace[1:] for trace in layout.traces if trace.end == 0]
+    orders = np.array(layout.orders, dtype=int)
+    level = given.rows((), states)
+    ends, jets = [], [level]
+    trace_order, jet_order = [], [Jet(*pair) for pair in enumerate(layout.orders)]
+    # Each pass integrates once more all the states that have a lower derivative left.
+    for depth in range(1, max(layout.orders, default=0) + 1):
+        left = np.flatnonzero(orders[states] >= depth)
+        states, slope, units = [states[at] for at in left], level.rows((), left), np.eye(len(left))
+        below = [Jet(state, layout.orders[state] - depth) for state in states]
+        start = given.rows([first + starts.index(jet) for jet in below])
+        constant = PIOperator.of(slope.range, start.range, Q2=units[..., None])
+        level = constant @ start + PIOperator.of(slope.range, slope.range, R1=units[..., None, None]) @ slope
+        ends, jets = [*ends, start, start + constant.H @ slope], [*jets, level]
+        trace_order += [Trace(end, *jet) for end in (0, 1) for jet in below]
+        jet_order += below
+    numbers = [*range(first), *(first + trace_order.index(trace) for trace in layout.traces)]
+    functions = [*map(jet_order.index, layout.jets), *layout.w_columns]
     fields = given.rows((), range(len(layout.orders), given.range.functions))
-    return PIOperator.stack(*finite, *(jets[jet] for jet in layout.jets), fields)
+    return PIOperator.stack(given.rows(range(first)), *ends, *jets, fields).rows(numbers, functions)
 
 
 def _pivots(plant: GPDE, weights: Array) -> tuple[list[int], Array]:
@@ -100,5 +108,5 @@ def _pivots(plant: GPDE, weights: Array) -> tuple[list[int], Array]:
     ``weights`` holds the conditions' coefficients of those traces. Higher derivatives are fixed first, so the
     values that stay open are the plainest. A cancelled weight is judged beside the size of its condition.
     """
-    sizes = [plant.conditions.rows([row]).largest() for row in range(len(weights))]
+    sizes = plant.conditions.largest_by_row()
     return eliminate(np.column_stack([weights, sizes]), [[i] for i in reversed(range(weights.shape[1]))])

@@ -31,6 +31,9 @@ NEGLIGIBLE = 1e-11
 ABSENT = 1e-7
 """Where highest derivatives are missing, a layer this thin beside the others is a rounded zero."""
 
+MANY = 16
+"""With so many states, and constant coefficients on the derivatives, few points are sampled."""
+
 COUNT = "Each end needs one condition for each wave that comes in there"
 
 
@@ -67,7 +70,9 @@ def require_resolved(plant: GPDE) -> None:
 
 def _short_waves(plant: GPDE, segments: tuple[Segment, ...]) -> None:
     layout = plant.layout
-    values = legendre.evaluate(plant.A.R0[:, : len(layout.jets)], np.linspace(0, 1, 41)).transpose(2, 0, 1)
+    local = plant.A.R0[:, : len(layout.jets)]
+    nodes = np.linspace(0, 1, 41 if local[:, len(layout.orders) :, 1:].any() or len(local) < MANY else 3)
+    values = legendre.evaluate(local, nodes).transpose(2, 0, 1)
     owners = np.eye(len(layout.orders))[[jet.state for jet in layout.jets]]
     orders = np.array([jet.order for jet in layout.jets])
     for wavenumber in WAVENUMBERS:

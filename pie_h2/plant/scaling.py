@@ -42,15 +42,17 @@ class Scaling:
         traces = pde[[trace.state for trace in layout.traces]]
         finite = np.concatenate([ode, np.full(layout.w, self.w), self.u, traces])
         functions = np.r_[pde[[jet.state for jet in layout.jets]], np.full(layout.w_fields, self.w)]
-        operator = plant.operator @ _diagonal(finite, functions)
-        conditions = [operator.rows([row]).largest() or 1.0 for row in layout.row["conditions"]]
+        sizes = plant.conditions.scaled(
+            (np.ones(layout.conditions), pde[:0]), (finite, functions)
+        ).largest_by_row()
+        conditions = np.where(sizes > 0, sizes, 1.0)
         rows = np.concatenate([self.rate * ode, np.full(layout.z, self.z), self.y, conditions])
         results = np.r_[self.rate * pde, np.full(layout.z_fields, self.z)]
-        return GPDE(layout, _diagonal(1 / rows, 1 / results) @ operator)
+        return GPDE(layout, plant.operator.scaled((1 / rows, 1 / results), (finite, functions)))
 
     def state_units(self, layout: Layout, power: int = 1) -> PIOperator:
         """The map from scaled states to states, or a power of it."""
-        return _diagonal(self.states[: layout.ode] ** power, self.states[layout.ode :] ** power)
+        return PIOperator.matrix(*map(np.diag, np.split(self.states**power, [layout.ode])))
 
     def norm_unit(self, norm: str) -> float:
         """The norm of the plant when that of the scaled plant is 1."""
@@ -138,7 +140,3 @@ def _couplings(plant: GPDE) -> Array:
     entries = np.block([[P, Q1], [Q2, R0 + (R1 + R2) / 2]]) * WAVENUMBER**orders
     np.add.at(squares, np.ix_(targets, sources), entries**2)
     return np.sqrt(squares)
-
-
-def _diagonal(finite: Array, functions: Array) -> PIOperator:
-    return PIOperator.matrix(np.diag(finite), np.diag(functions))
