@@ -106,7 +106,7 @@ def _column(run: Run, simulation: Simulation) -> dict[str, str]:
         "simulated to t": rounded(run.t[-1]),
         "norm of w to then": _norm(response.w_norm if simulation.disturbances else None),
         "norm of z to then": _norm(response.z_norm if simulation.problem.names.z else None),
-        "norm of z, all time": _norm(None if simulation.impulses else run.z_norm_total),
+        "norm of z, all time": _norm(None if run.total is run.impulse else run.z_norm_total),
         "impulse norm of z, all time": _norm(run.impulse_norm),
         f"achieved ({kind})": summary.achieved(vars(bound) if bound else {}),
         f"gamma ({kind})": rounded_up(bound.gamma if bound else None),

@@ -38,7 +38,7 @@ def energy(plant: GPDE, tilt: float, compact: Sequence[int]) -> Array:
                 step = 0 if state not in streams else tilt if end == streams[state] else -tilt
                 sizes[other] = sizes[state] * ratio * np.exp(step)
                 waiting.append(other)
-    for state in set(np.flatnonzero(compact)) & set(diffusing(plant)):
+    for state in (state for state in diffusing(plant) if compact[state]):
         order = layout.orders[state]
         sizes[state] /= np.linalg.norm(local_terms(plant)[state, state, order]) ** (2 / max(order, 2))
     signs = np.sign([weight[0] for weight in energy_weights(plant)])  # The program multiplies by those.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from string import digits
@@ -15,10 +15,12 @@ import numpy as np
 from pie_h2.errors import InputError, NoCertificate
 from pie_h2.export import certification
 from pie_h2.export.models import Models
-from pie_h2.export.reduction import LOSS, Candidate, Choices, Judge, balancings
+from pie_h2.export.reduction import LOSS, Candidate, Choices, balancings
 from pie_h2.export.sampled import StateSpace
 from pie_h2.operators.legendre import Array
+from pie_h2.plant.fields import owners
 from pie_h2.plant.gain import Gain
+from pie_h2.plant.model import Names
 from pie_h2.plant.posedness import require_well_posed
 from pie_h2.problem.model import Problem
 from pie_h2.reports import summary
@@ -63,6 +65,14 @@ class Export:
     """For the PDE under the controller ``reduced``."""
     full_gamma: float | None = None
     refusal: str | None = None
+
+    def signals(self, kind: str) -> list[str]:
+        """The names of the plant's w or z: the numbers, and then the coefficients of the fields."""
+        names, layout = self.problem.entries(kind), self.problem.gpde.layout
+        numbers = getattr(layout, kind)
+        count = len(self.plant.D) - layout.y if kind == "z" else self.plant.D.shape[1] - layout.u
+        spread = [names[at] for at in owners(numbers, len(names) - numbers, count)[numbers:]]
+        return names[:numbers] + [f"{name}[{spread[:at].count(name)}]" for at, name in enumerate(spread)]
 
     def report(self) -> summary.Report:
         """What ``export --json`` prints."""
@@ -147,31 +157,30 @@ def to_control(
     chooses = system != "plant" and order is None
     export = prepare(source, order, dt, time_limit=Settings.time_limit if chooses else None)
     names, model = export.problem.names, export.plant
-    z, y = (_labels(export.problem, letter) for letter in "zy")
-    inputs, outputs = [*names.w, *names.u], z + y
+    w, z, y = export.signals("w"), _labels(names, "z", export.signals("z")), _labels(names, "y", names.y)
+    inputs, outputs = [*w, *names.u], z + y
     if system != "plant" and not export.reduced:
         raise NoCertificate(export.refusal) if export.refusal else _no_controller()
     if system == "controller" and export.reduced:
         model, inputs, outputs = export.reduced.controller, y, list(names.u)
     if system == "loop" and export.reduced:
-        model, inputs, outputs = model.closed(export.reduced.controller), list(names.w), z
+        model, inputs, outputs = model.closed(export.reduced.controller), w, z
     return control.ss(
         model.A, model.B, model.C, model.D, model.dt, inputs=inputs, outputs=outputs, name=system
     )
 
 
-def _labels(problem: Problem, letter: str) -> list[str]:
+def _labels(names: Names, letter: str, labels: Sequence[str]) -> list[str]:
     """python-control joins signals of one name, so a label serves only if nothing else has it.
 
     z1, y1, ... are what the matrix form calls outputs that have no label.
     """
-    names = problem.names
     taken = Counter([*names.ode, *names.pde, *names.w, *names.u, *names.z, *names.y])
     return [
         label
         if label.isidentifier() and taken[label] == 1 and label.rstrip(digits) != letter
         else f"{letter}[{index}]"
-        for index, label in enumerate(getattr(names, letter))
+        for index, label in enumerate(labels)
     ]
 
 
@@ -213,7 +222,7 @@ def _with_controller(
     progress: Progress,
 ) -> Export:
     modes, dt, whole = export.modes, export.plant.dt, models.controller(export.modes)
-    choices = Choices(Judge(export.plant, export.kind), whole, balancings(models.plant(modes), whole))
+    choices = Choices(models.judge(modes, dt), whole, balancings(models.plant(modes), whole))
     designed = source.output_feedback.gamma if source.output_feedback and not dt else None
     goal = (1 + LOSS) * max(designed or 0.0, choices.reference)
     small = choices.within(goal)
@@ -230,6 +239,11 @@ def _with_controller(
             notes.append(
                 f"No order was certified within {LOSS:.0%} of the full design. This one came nearest."
             )
+    if (short := 1 - math.sqrt(1 - (choices.judge.missed / (chosen.norm or 1)) ** 2)) > UNSETTLED:
+        notes.append(
+            f"The loop on the plant's model has an H2 norm {short:.2%} below the printed one, which includes "
+            "the waves that are too short for the model."
+        )
     if order not in (None, chosen.controller.order):
         notes.append(f"The controller needs no more than {chosen.controller.order} states.")
     if bound.gamma is None:

@@ -15,9 +15,11 @@ from pie_h2.export.sampled import StateSpace
 from pie_h2.operators.legendre import Array
 from pie_h2.operators.pi import PIOperator
 from pie_h2.plant import loops
-from pie_h2.plant.gpde import GPDE
+from pie_h2.plant.fields import feedthrough, owners
+from pie_h2.plant.gpde import GPDE, Layout
+from pie_h2.plant.whiteness import completed
 from pie_h2.problem.model import Problem
-from pie_h2.simulation.response import MODES, feedthrough, resolutions
+from pie_h2.simulation.response import MODES, resolutions
 from pie_h2.spectral.model import discretize
 from pie_h2.store import grid
 
@@ -37,9 +39,18 @@ class Models:
     L: PIOperator | None
     kind: str
 
+    def layout(self, modes: int) -> Layout:
+        """The counts of the signals of ``plant``, in which each field is expanded."""
+        return replace(discretize(self._extended, modes).layout, u=self.gpde.layout.u, y=self.gpde.layout.y)
+
+    def judge(self, modes: int, dt: float | None = None) -> Judge:
+        if dt:
+            return Judge(self.sampled(modes, dt), self.kind)
+        return Judge(self.plant(modes), self.kind, completed(self.gpde, modes, 0) * (self.kind == "h2"))
+
     def plant(self, modes: int) -> StateSpace:
         """From (w, u) to (z, y)."""
-        layout, whole = self.gpde.layout, self._finite(self._extended, modes)
+        layout, whole = self.layout(modes), self._finite(self._extended, modes)
         inputs, outputs = layout.w + layout.u, layout.z + layout.y
         return StateSpace(whole.A, whole.B[:, :inputs], whole.C[:outputs], whole.D[:outputs, :inputs])
 
@@ -50,7 +61,7 @@ class Models:
 
     def gains(self, modes: int) -> dict[str, Array]:
         """K and L for the state of ``plant``. Through a boundary, each also acts on itself at once."""
-        layout, whole = self.gpde.layout, self._finite(self._extended, modes)
+        layout, whole = self.layout(modes), self._finite(self._extended, modes)
         u, injected = slice(layout.w, layout.w + layout.u), slice(layout.w + layout.u, None)
         y, fed = slice(layout.z, layout.z + layout.y), slice(layout.z + layout.y, None)
         found: dict[str, Array] = {}
@@ -75,18 +86,24 @@ class Models:
             held = self.plant(modes).held(dt)
         if not (np.isfinite(held.A).all() and np.isfinite(held.B).all()):
             raise InputError(f"the plant's state overflows within one step of {dt:g}", "Give a shorter --dt.")
-        return replace(held, B=held.B * self._input_scale(dt), D=held.D * self._input_scale(dt))
+        scale = self._input_scale(modes, dt)
+        return replace(held, B=held.B * scale, D=held.D * scale)
 
     def profiles(self, problem: Problem, modes: int, dt: float | None) -> dict[str, Array]:
         """x = C_pde q + D_pde (w, u) on the grid in s, with the axes (PDE state, column, point)."""
-        model, scale = discretize(self._extended, modes), self._input_scale(dt)
+        model, scale = discretize(self._extended, modes), self._input_scale(modes, dt)
         shapes = model.shapes[grid.pieces(problem)]
         x = np.tensordot(grid.sampling(problem, shapes.shape[1]), shapes, axes=([0, 1], [0, 1]))
         states, inputs = x[..., : len(model.A)], x[..., len(model.A) :][..., : len(scale)] * scale
-        return {"C_pde": states.swapaxes(1, 2), "D_pde": inputs.swapaxes(1, 2)}
+        fields = {
+            f"{kind.upper()}_field": grid.expansion(problem, kind, getattr(model.layout, kind))
+            for kind in "wz"
+            if problem.fields[kind]
+        }
+        return {"C_pde": states.swapaxes(1, 2), "D_pde": inputs.swapaxes(1, 2), **fields}
 
-    def _input_scale(self, dt: float | None) -> Array:
-        layout = self.gpde.layout
+    def _input_scale(self, modes: int, dt: float | None) -> Array:
+        layout = self.layout(modes)
         return np.repeat([dt**-0.5 if dt and self.kind == "h2" else 1.0, 1.0], [layout.w, layout.u])
 
     @cached_property
@@ -100,7 +117,7 @@ class Models:
         if self.L:
             layout = self.gpde.layout
             rows = [self.L.rows(layout.row["v"], layout.states), self.L.rows(layout.row["conditions"])]
-            silent = PIOperator.matrix(np.zeros((plant.layout.z + plant.layout.y, layout.y)))
+            silent = PIOperator.of(PIOperator.stack(plant.z, plant.y).range, self.L.source)
             u = PIOperator.block([[loops.inputs(plant, "u"), PIOperator.stack(rows[0], silent, rows[1])]])
             plant = loops.with_inputs(plant, loops.inputs(plant, "w"), u)
         return plant
@@ -110,7 +127,10 @@ class Models:
         model = discretize(system, modes)
         D = model.D.copy()
         if self.kind == "h2":
-            D[: system.layout.z, : system.layout.w] *= feedthrough(system)
+            own, (z, w) = system.layout, (model.layout.z, model.layout.w)
+            D[:z, :w] *= feedthrough(system)[owners(own.z, own.z_fields, z)][
+                :, owners(own.w, own.w_fields, w)
+            ]
         return StateSpace(model.A, model.B, model.C, D)
 
     def _settled(self, figure: Callable[[int], Array]) -> tuple[int, float]:
@@ -131,7 +151,7 @@ class Models:
         return chosen
 
     def _loop_norm(self, modes: int) -> Array:
-        return np.array(Judge(self.plant(modes), self.kind).norm(self.controller(modes)))
+        return np.array(self.judge(modes).norm(self.controller(modes)))
 
     def _transfer(self) -> Callable[[int], Array]:
         """The transfer matrix by count of modes, at points that span the slow modes and avoid all poles."""
@@ -139,9 +159,17 @@ class Models:
         pace = np.sort(np.abs(poles))[:SLOW_MODES].max() or 1.0
         points = max(poles.real.max(), 0) + pace * np.array([1, 1 + 1j, 1 + 5j])
 
+        layout = self.gpde.layout
+
+        def first(numbers: int, fields: int, last: int) -> list[int]:
+            return [*range(numbers + SLOW_MODES * fields), *range(-last, 0)]
+
         def values(modes: int) -> Array:
             model = self.plant(modes)
             shifted = points[:, None, None] * np.eye(model.order) - model.A
-            return model.C @ np.linalg.solve(shifted, model.B) + model.D
+            whole = model.C @ np.linalg.solve(shifted, model.B) + model.D
+            return whole[:, first(layout.z, layout.z_fields, layout.y)][
+                ..., first(layout.w, layout.w_fields, layout.u)
+            ]
 
         return values

@@ -41,6 +41,8 @@ class Judge:
 
     plant: StateSpace
     kind: str
+    missed: float = 0.0
+    """The H2 norm of the waves that are too short for the plant's model, and for any controller."""
 
     def best(self, controllers: dict[str, StateSpace]) -> Candidate:
         """The best of these continuous controllers, each sampled in two ways if the plant is."""
@@ -58,7 +60,7 @@ class Judge:
     def norm(self, controller: StateSpace) -> float:
         """Infinite if the loop is unstable, or has no solution for u."""
         with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
-            return self.plant.closed(controller).norm(self.kind)
+            return math.hypot(self.plant.closed(controller).norm(self.kind), self.missed)
         return math.inf
 
 

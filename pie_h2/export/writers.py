@@ -58,6 +58,7 @@ def arrays(export: Export) -> dict[str, Any]:
     names = {
         key.replace("/", "_"): value for key, value in gains.axes(problem).items() if key.startswith("names/")
     }
+    names |= {f"names_{kind}": export.signals(kind) for kind in "wz"}
     content = {"name": problem.name, "convention": CONVENTION, "dt": plant.dt, "s": grid.points(problem)}
     content |= {f"n_{kind}": len(names[f"names_{kind}"]) for kind in "wuzy"}
     content |= {key: value for key, value in names.items() if key not in ("names_extra", "names_segments")}
@@ -119,4 +120,4 @@ def _position(content: dict[str, Any], name: str, index: tuple[int, ...]) -> flo
     """The place in s of a sample, or on a delay line its age."""
     if name.endswith("_delay"):
         return float(content["age"][index[_AXES[name].index("delay")], index[2]])
-    return float(content["s"][index[2]]) if name.endswith("_pde") else None
+    return float(content["s"][index[2]]) if name.endswith(("_pde", "_field")) else None

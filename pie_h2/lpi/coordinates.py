@@ -39,11 +39,11 @@ class Coordinates:
     def finite_rank(self, rows: Rows) -> Array:
         """[row, s]: the part of the rows that is not local."""
         size, degrees = rows.rank_size, min(rows.moments.shape[-1], self.moments.shape[1])
-        read = rows.moments[:, :size, :, :degrees].any(axis=(0, 1))
+        level, degree = np.nonzero(rows.moments[:, :size, :, :degrees].any(axis=(0, 1)))
         return legendre.add(
             rows.finite[:, :size] @ self.finite,
             np.tensordot(rows.traces[:, :size], self.traces, axes=2),
-            np.tensordot(rows.moments[:, :size, *np.nonzero(read)], self.moments[np.nonzero(read)], axes=1),
+            np.tensordot(rows.moments[:, :size, level, degree], self.moments[level, degree], axes=1),
         )
 
     def local_moments(self, local: Array, count: int) -> Array:

@@ -62,7 +62,7 @@ class Program:
         self.kernel = self.multipliers = np.zeros(0, dtype=int)
         """The variables of P: the upper triangle of its matrix on the moments, and all the others."""
         self.products: dict[tuple[int, int], Integers] = {}
-        """Among those, the coefficients of the multiplier on the product of two states, or of their integrals."""
+        """Among those, the multiplier's coefficients on each product of two states, or of their integrals."""
         self.bounds: list[int] = []
         self._last: dict[Slack, tuple[tuple[Face, int], Constraints]] = {}
         """Facial reduction compiles again and again, and most often changes one face only."""

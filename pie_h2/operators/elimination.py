@@ -27,7 +27,7 @@ def eliminate(matrix: Array, groups: Iterable[Sequence[int] | np.ndarray]) -> tu
     waiting, pivots = list(range(count)), {}
     for group in groups:
         while waiting and len(group):
-            candidates = np.abs(work[np.ix_(waiting, group)])
+            candidates = np.abs(work[np.array(waiting)[:, None], group])
             if candidates.max() <= NEGLIGIBLE:
                 break
             place, index = np.argwhere(candidates >= TIE * candidates.max())[0]

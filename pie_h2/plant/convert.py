@@ -77,13 +77,14 @@ def to_pie(plant: GPDE) -> PIE:
 
 
 def _taylor(layout: Layout) -> PIOperator:
-    """The argument of the GPDE from (v, w, u, traces at 0; highest derivatives, w(s)), by Taylor's theorem."""
+    """The argument of the GPDE from (v, w, u, traces at 0; highest derivatives, w(s)), after Taylor."""
     first = layout.column["e"].start
     given = PIOperator.identity(Space(first + sum(layout.orders), len(layout.orders) + layout.w_fields))
     states, starts = list(layout.states), [trace[1:] for trace in layout.traces if trace.end == 0]
     orders = np.array(layout.orders, dtype=int)
     level = given.rows((), states)
-    ends, jets = [], [level]
+    ends: list[PIOperator] = []
+    jets = [level]
     trace_order, jet_order = [], [Jet(*pair) for pair in enumerate(layout.orders)]
     # Each pass integrates once more all the states that have a lower derivative left.
     for depth in range(1, max(layout.orders, default=0) + 1):

@@ -44,7 +44,7 @@ def diffusing(plant: GPDE) -> list[int]:
 def inlets(plant: GPDE) -> dict[int, int]:
     """The end at which each stream enters. A stream flows one way, and its slope drives itself alone."""
     layout, found = plant.layout, {}
-    derivatives = plant.A.R0[:, : len(layout.jets)].any(axis=-1)
+    derivatives = np.abs(plant.A.R0[:, : len(layout.jets)]).max(axis=-1) > 0
     derivatives[:, layout.states] = False
     for state in (state for state, order in enumerate(layout.orders) if order == 1):
         column = layout.jets.index(Jet(state, 1))

@@ -1,7 +1,7 @@
 """Disturbances and regulated outputs that are functions of s.
 
-For the H2 norm a field in w is white in space as in time: it counts as one disturbance for each function of an
-orthonormal basis. The energy of a field in z is the integral of its square.
+For the H2 norm a field in w is white in space as in time: it counts as one disturbance for each function of
+an orthonormal basis. The energy of a field in z is the integral of its square.
 """
 
 from __future__ import annotations
@@ -27,6 +27,11 @@ def expanded(plant: GPDE, size: int) -> GPDE:
     return plant
 
 
+def owners(numbers: int, fields: int, count: int) -> np.ndarray:
+    """For each of so many expanded entries of w or z, the entry that it belongs to."""
+    return np.r_[np.arange(numbers), numbers + np.arange(count - numbers) % max(fields, 1)]
+
+
 def white_states(plant: GPDE) -> list[int]:
     """The PDE states that a field in w drives point by point."""
     return np.flatnonzero(plant.A.R0[:, plant.layout.w_columns].any(axis=(1, 2))).tolist()
@@ -40,8 +45,8 @@ def joined(plant: GPDE, groups: list[list[int]]) -> list[list[int]]:
     members = np.array([np.isin(layout.states, group) for group in groups]).reshape(
         len(groups), len(layout.orders)
     )
-    owners = np.eye(len(layout.orders), dtype=bool)[[jet.state for jet in layout.jets]]
-    members = np.vstack([members, plant.z.R0[:, : len(layout.jets)].any(axis=2) @ owners])
+    states = np.eye(len(layout.orders), dtype=bool)[[jet.state for jet in layout.jets]]
+    members = np.vstack([members, plant.z.R0[:, : len(layout.jets)].any(axis=2) @ states])
     return components(members.T @ members)
 
 

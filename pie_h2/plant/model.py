@@ -59,6 +59,11 @@ class Plant:
         pieces = [piece.index for piece in self.fields[kind]]
         return [index for index in range(len(getattr(self.names, kind))) if index not in pieces] + pieces
 
+    def labels(self, kind: str) -> list[str]:
+        """The names of ``w`` or ``z`` in a time series, where a field is given by its norm."""
+        fields = {piece.index for piece in self.fields[kind]}
+        return [f"norm of {n}" if at in fields else n for at, n in enumerate(getattr(self.names, kind))]
+
     def entries(self, kind: str) -> list[str]:
-        """The same, as names."""
+        """The names at ``places``."""
         return [getattr(self.names, kind)[index] for index in self.places(kind)]

@@ -56,7 +56,7 @@ def _responses(simulation: Simulation, shown: int) -> Iterator[list[Panel]]:
     names, runs = simulation.problem.names, simulation.runs
     for index, state in enumerate(names.pde[:MAX_FIELDS]):
         yield [partial(_field, run, shown, index, _title(name, state)) for name, run in runs.items()]
-    for kind, what, labels in (("ode", "ODE states", names.ode), ("z", "z", names.z)):
+    for kind, what, labels in (("ode", "ODE states", names.ode), ("z", "z", simulation.problem.labels("z"))):
         if labels:
             yield [
                 partial(_signals, run, shown, kind, labels, _title(name, what)) for name, run in runs.items()
@@ -67,7 +67,7 @@ def _extras(simulation: Simulation, shown: int) -> Iterator[Panel]:
     names = simulation.problem.names
     if simulation.disturbances:
         longest = max(simulation.runs.values(), key=lambda run: run.t[-1])
-        yield partial(_signals, longest, shown, "w", names.w, "disturbances")
+        yield partial(_signals, longest, shown, "w", simulation.problem.labels("w"), "disturbances")
     for name, run in simulation.runs.items():
         if "u" in run.series and not set(names.u) <= set(names.z):
             yield partial(_signals, run, shown, "u", names.u, _title(name, "control u"))

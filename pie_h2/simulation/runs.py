@@ -12,13 +12,15 @@ import numpy as np
 from pie_h2.errors import InputError
 from pie_h2.operators.legendre import Array, resize
 from pie_h2.plant import loops
+from pie_h2.plant.fields import feedthrough
 from pie_h2.plant.gpde import GPDE
+from pie_h2.plant.whiteness import is_rough
 from pie_h2.problem.closed import ClosedLoop
 from pie_h2.problem.model import Problem
 from pie_h2.reports import summary
 from pie_h2.simulation.horizon import rounded
-from pie_h2.simulation.response import Response, Stimulus, duration, feedthrough, respond, total_norm
-from pie_h2.simulation.stimulus import Expressions, bumps, stimulus
+from pie_h2.simulation.response import Response, Stimulus, duration, respond, total_norm
+from pie_h2.simulation.stimulus import Expressions, bumps, impulses, stimulus
 from pie_h2.spectral.refinement import Estimate
 from pie_h2.store import grid
 from pie_h2.store.record import Result
@@ -52,7 +54,7 @@ class Run:
     total: Estimate | None
     """The root of the energy of z for all time, which is known unless a disturbance goes on acting."""
     impulse: Estimate | None
-    """The same, summed over a unit impulse in each disturbance."""
+    """The same, summed over a unit impulse in each disturbance, and in each shape of a field."""
     bound: Bound | None
 
     @property
@@ -84,12 +86,20 @@ class Run:
         """``w``, ``z``, ``y`` or ``u``, ``ode``, and ``pde`` with the further axes (state, point of s)."""
         response = self.response
         return {
-            "w": response.w,
-            "z": response.z,
+            "w": self._by_name("w", response.w),
+            "z": self._by_name("z", response.z),
             **({self.second: response.y} if self.second else {}),
             "ode": response.v[..., : len(self.problem.names.ode)],
             "pde": np.tensordot(response.x, grid.sampling(self.problem, response.x.shape[-1]), axes=2),
         }
+
+    def _by_name(self, kind: str, values: Array) -> Array:
+        """In the order of the file, and with the norm of each field over all its pieces."""
+        places, numbers = self.problem.places(kind), getattr(self.problem.gpde.layout, kind)
+        named = np.zeros((*values.shape[:-1], len(set(places))))
+        for entry, (place, column) in enumerate(zip(places, np.moveaxis(values, -1, 0), strict=True)):
+            named[..., place] = column if entry < numbers else np.hypot(named[..., place], column)
+        return named
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +123,8 @@ class Simulation:
     def experiments(self) -> list[str]:
         """In words, what the first axis of the time series stands for."""
         if self.impulses:
-            return [f"impulse in {name}" for name in self.problem.names.w]
+            names, fields = self.problem.names.w, {piece.index for piece in self.problem.fields["w"]}
+            return ["uniform " * (at in fields) + f"impulse in {name}" for at, name in enumerate(names)]
         given = [f"{name} = {text}" for name, text in self.disturbances.items()]
         return [", ".join(given + [f"initial {name} = {text}" for name, text in self.initial.items()])]
 
@@ -134,8 +145,9 @@ def simulate(
 ) -> Simulation:
     """Simulate the open loop and, for a result, each loop that it has a gain for.
 
-    ``disturbances`` (expressions in t) and ``initial`` (in s) override, name by name, the problem's
-    ``simulation`` section. With none given, or with ``impulse``, each disturbance has a unit impulse in turn.
+    ``disturbances`` (expressions in t, and in s for a field) and ``initial`` (in s) override, name by name,
+    the problem's ``simulation`` section. With none given, or with ``impulse``, each disturbance has a unit
+    impulse in turn.
     """
     problem, parts = (source.problem, source.parts) if isinstance(source, Result) else (source, {})
     closed = problem if isinstance(problem, ClosedLoop) else None
@@ -147,15 +159,18 @@ def simulate(
     if closed:
         systems["controller"], stimuli["controller"] = closed.gpde, _padded(given, closed.gpde)
     horizon = _horizon(problem, horizon, systems, stimuli)
-    runs = {}
+    runs, pushes = {}, impulses(problem) if problem.fields["w"] and not given else None
     for name, loop in systems.items():
         if progress:
             progress(f"simulating the {TITLES[name]}")
-        response = respond(loop, stimuli[name], horizon, grid.pieces(problem))
-        total = total_norm(loop, stimuli[name]) if problem.names.z and not disturbances else None
-        impulses = total_norm(loop, None) if given and problem.names.w and problem.names.z else None
+        response = respond(loop, stimuli[name], horizon, grid.pieces(problem), pushes)
+        total = white = None
+        if problem.names.z and not disturbances:
+            total = total_norm(loop, stimuli[name], pushes)
+        if problem.names.w and problem.names.z:
+            white = total_norm(loop, None) if given or pushes is not None else total
         second = {"open_loop": "y", "estimator": None}.get(name, "u")
-        runs[name] = Run(problem, response, second, total, impulses if given else total, parts.get(name))
+        runs[name] = Run(problem, response, second, total, white, parts.get(name))
     simulation = Simulation(problem, parts, disturbances, initial, horizon, runs)
     return replace(simulation, notes=tuple(_notes(simulation, systems)))
 
@@ -246,6 +261,8 @@ def _notes(simulation: Simulation, systems: Mapping[str, GPDE]) -> Iterator[str]
         yield f"The disturbances are zero up to t = {simulation.horizon:g}. Try a longer --horizon."
     if any(feedthrough(loop).any() for loop in systems.values()):
         yield "A disturbance reaches z directly. The figures for an impulse leave out that infinite energy."
+    elif any(map(is_rough, systems.values())):
+        yield "The impulse norm is infinite: short waves give z infinite energy. 'pie-h2 norm' says why."
     for name, run in simulation.runs.items():
         yield from _cautions(run, TITLES[name], simulation.horizon, name in _watched(systems))
 

@@ -42,9 +42,9 @@ def _rows(simulation: Simulation) -> Iterator[list[object]]:
     """One row for each time. A cell is empty where the run has no such signal."""
     names, s = simulation.problem.names, grid.points(simulation.problem)[::CSV_STRIDE]
     columns = {
-        "w": names.w,
+        "w": simulation.problem.labels("w"),
         "u": names.u,
-        "z": [f"z{index}: {text}" for index, text in enumerate(names.z, 1)],
+        "z": [f"z{index}: {text}" for index, text in enumerate(simulation.problem.labels("z"), 1)],
         "y": [f"y{index}: {text}" for index, text in enumerate(names.y, 1)],
         "ode": names.ode,
         "pde": [f"{name}({place:.10g})" for name in names.pde for place in s],

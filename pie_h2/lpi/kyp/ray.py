@@ -55,7 +55,8 @@ class Ray:
         self.step = inner.plus(-1, self.origin)
         split, parts, first = family.splits[-1], family.parts[-1], family.constants
         self.weight, finite, self.size = self._slack(self.step)
-        self.weights, forms, self.fixed_size = parts.weight[:first].copy(), parts.finite[:first].copy(), 0.0
+        self.weights, forms = parts.weight[:first].copy(), parts.finite[:first].copy()
+        self.fixed_size: Array | float = 0.0
         if origin:
             weight, form, self.fixed_size = self._slack(origin)
             self.weights[0] += weight
