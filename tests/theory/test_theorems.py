@@ -64,7 +64,9 @@ def face(top, null=()):
     ("faces", "rate", "expected"),
     [
         ([face(0), face(1)], 0, ()),
-        ([face(-1), face(0)], 0, ("weak-norm",)),
+        ([face(-1), face(0)], 0, ()),
+        ([face(-1), face(-1)], 0, ("weak-norm",)),
+        ([face(-1), face(0, ((1.0,),))], 1, ("weak-norm",)),
         ([face(0), face(-1)], 0, ("no-decay-rate",)),
         ([face(0), face(0, ((1.0,),))], 0, ("no-decay-rate",)),
         ([face(0), face(-1)], 1, ()),
