@@ -8,7 +8,6 @@ from pie_h2 import api
 from pie_h2.cli import common, display
 from pie_h2.cli.terminal import table
 from pie_h2.errors import InputError, NoCertificate
-from pie_h2.plant.posedness import require_well_posed
 from pie_h2.reports import summary
 from pie_h2.reports.exits import Exit
 
@@ -45,6 +44,8 @@ def command(files: tuple[str, ...], overrides: dict[str, str]) -> None:
 
 
 def _checked(file: str, overrides: dict[str, str]) -> summary.Report:
+    from pie_h2.plant.posedness import require_well_posed
+
     problem = api.load(file, overrides)
     common.terminal().warn(file, problem.warnings)
     api.settings_for(problem, {})

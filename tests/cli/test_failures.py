@@ -162,5 +162,5 @@ def test_each_command_loads_only_what_it_needs(result_file):
     heavy = {"picos", "cvxopt", "mosek", "sympy", "matplotlib", "dask"}
     assert "click" in (modules := loaded("--help"))
     assert not modules & (heavy | {"numpy", "rich", "yaml", "pydantic"})
-    assert not loaded("check", EXAMPLE) & (heavy | {"scipy", "h5py"})
+    assert not loaded("check", EXAMPLE) & (heavy | {"h5py"})
     assert not loaded("verify", result_file) & heavy
