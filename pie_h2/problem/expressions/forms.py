@@ -112,8 +112,10 @@ def varying(form: Form) -> Term | None:
     return next((term for term, factor in form.items() if term.kind in moving or factor.varies(0)), None)
 
 
-def derivative(form: Form) -> Form:
+def derivative(form: Form, order: int = 1) -> Form:
     """The derivative in s, between the cuts."""
+    if order != 1:
+        return derivative(derivative(form, order - 1)) if order else form
     parts: list[Form] = []
     for term, coefficient in form.items():
         if term.kind in (Kind.LOWER, Kind.UPPER, Kind.FLUX):

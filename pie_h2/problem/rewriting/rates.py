@@ -3,21 +3,41 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 from pie_h2.errors import InputError
+from pie_h2.problem.conditions import inferred_orders
 from pie_h2.problem.expressions import coordinate, forms
 from pie_h2.problem.expressions.approximation import resolved
 from pie_h2.problem.expressions.coefficients import ONE
 from pie_h2.problem.expressions.forms import Form, Kind, Term
 from pie_h2.problem.messages import located, quote
-from pie_h2.problem.rewriting import delays, sources
+from pie_h2.problem.rewriting import delays, masses, sources, velocities
 from pie_h2.problem.rewriting.energy import in_energy_coordinates
 from pie_h2.problem.rewriting.system import Row, System
 
 
 def solved(system: System, equations: list[Row]) -> System:
     """Fill in the rates of a system whose states are only declared."""
+    if not (pairs := velocities.found(equations)):
+        return _solved(system, equations)
+    try:
+        return velocities.restored(_counted(_solved(*velocities.merged(system, equations, pairs))), pairs)
+    except InputError as error:
+        # Two states also say what no equation of second order may, such as an input that sets a displacement.
+        with suppress(InputError):
+            return _counted(_solved(system, equations))
+        raise error from None
+
+
+def _counted(system: System) -> System:
+    inferred_orders(system, next((row.line for row in system.conditions), None))
+    return system
+
+
+def _solved(system: System, equations: list[Row]) -> System:
+    system, equations = masses.inverted(system, equations, _time_orders(system, equations))
     orders = _time_orders(system, equations) | dict.fromkeys(delays.differences(system, equations), 0)
     system, equations = _with_boundary_states(system, equations, orders)
     orders = dict.fromkeys(system.ode, 1) | orders
@@ -34,7 +54,8 @@ def solved(system: System, equations: list[Row]) -> System:
     states = {str(Term(v, dt=orders[v])): str(Term(v, dt=orders[v] - 1)) for v in system.ode if orders[v]}
     system = _with_first_order_odes(delays.with_signals(system, orders), orders)
     system = in_energy_coordinates(system, waves) if waves else system
-    return delays.without_idle_signals(delays.in_hale_form(sources.as_jumps(system), states))
+    system = delays.in_hale_form(sources.as_jumps(system), states)
+    return masses.in_users_terms(delays.without_idle_signals(system))
 
 
 def _missing(name: str, declaration: Row) -> InputError:
@@ -125,7 +146,7 @@ def _check_explicit(row: Row, orders: Mapping[str, int]) -> None:
             remedy = f"Make {term.name} an ODE state and its rate the input."
             raise InputError(f"{term} is the time derivative of an input", remedy, line=row.line)
         if term.dt >= orders.get(term.name, 1) and not term.ages:
-            remedy = "The highest time derivative of a state takes no derivative in position and no integral."
+            remedy = "The highest time derivative may have a mass operator, x_t - a*x_sst, but no other."
             raise InputError(f"the equations cannot be solved for {term}", remedy, line=row.line)
 
 

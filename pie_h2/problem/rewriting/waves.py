@@ -46,9 +46,7 @@ class Wave:
         form: Form = {Term(self.motion, Kind.LOCAL): ONE}
         if self.retardation:
             form = forms.scale({**form, self.jet(0): -ONE}, ONE / self.retardation)
-        for _ in range(ds):
-            form = forms.derivative(form)
-        return form
+        return forms.derivative(form, ds)
 
 
 def describe(system: System, name: str) -> Wave:
