@@ -16,6 +16,7 @@ from pie_h2.design.ladder import Ladder, ladders
 from pie_h2.design.margin import first_loss, size
 from pie_h2.design.wording import qualified
 from pie_h2.errors import InputError, NoCertificate, PieH2Error
+from pie_h2.plant.centres import in_slopes
 from pie_h2.plant.gpde import GPDE
 from pie_h2.plant.loops import channel
 from pie_h2.plant.normal import normal
@@ -158,7 +159,7 @@ def _margin(
 
 def _autonomous(problem: Problem) -> GPDE:
     require_well_posed(problem)
-    return normal(channel(problem.gpde))
+    return in_slopes(normal(channel(problem.gpde)))
 
 
 def _retreats(settings: Settings, most: float) -> list[float]:

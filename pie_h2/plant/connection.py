@@ -27,7 +27,7 @@ def connected(plant: GPDE, controller: GPDE, sign: float = 1.0) -> GPDE:
     """The loop from w to z, with the plant's states first. Its output y is u, times ``sign``."""
     plant = normal(plant)  # This brings out a path from u to y through a boundary condition.
     one, two = plant.layout, controller.layout
-    both = Layout(one.orders + two.orders, one.ode + two.ode, one.w, w_fields=one.w_fields)
+    both = one.beside(two)
     own = plant.operator @ argument_of(one, both)
     other = controller.operator @ argument_of(two, both, one, disturbed=False)
     D22, D = plant.y.P[:, one.column["u"]], sign * controller.z.P[:, two.column["w"]]

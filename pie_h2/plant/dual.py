@@ -31,7 +31,7 @@ def dual(plant: GPDE) -> GPDE:
         max((jet.order for jet, used in zip(old.jets, row, strict=True) if used), default=0)
         for row in present
     ]
-    new = Layout(tuple(orders), old.ode, w=old.z, u=old.y, w_fields=old.z_fields)
+    new = Layout(tuple(orders), old.ode, w=old.z, u=old.y, w_fields=old.z_fields, centres=old.centres)
 
     # Pair the rows of the plant with (v, w, u; x) of the dual, and collect what multiplies each argument.
     adjoint = plant.operator.H.rows(range(old.source.finite), [*old.states, *old.w_columns])
@@ -48,6 +48,8 @@ def dual(plant: GPDE) -> GPDE:
     multipliers = PIOperator.matrix(operations.T) @ collected.rows([traces[pivot] for pivot in pivots])
     collected = cancel(collected, adjoint.columns(old.row["conditions"]) @ multipliers)
     conditions = collected.rows([column for index, column in enumerate(traces) if index not in pivots])
+    if old.centres:  # Integration by parts may leave nothing there.
+        conditions = conditions.rows(np.flatnonzero(conditions.largest_by_row()))
     A, y = collected.rows(old.column["v"], old.states), collected.rows(old.column["u"])
     z = collected.rows(old.column["w"], range(len(old.orders), collected.range.functions))
     return assemble(new, A, z, y, conditions)

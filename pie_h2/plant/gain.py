@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
 from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
 from pie_h2.operators.pi import PIOperator, Space
-from pie_h2.plant.model import Plant
+from pie_h2.plant import charts
+from pie_h2.plant.gpde import Trace
+from pie_h2.plant.model import Plant, Segment
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,15 +37,15 @@ class Gain:
     def of_feedback(cls, plant: Plant, K: PIOperator) -> Gain:
         """The gain of an operator like those that ``feedback`` returns."""
         layout = plant.gpde.layout
-        profiles = K.Q1[:, layout.states] / lengths(plant)[:, None]
-        points = K.P[:, layout.column["e"]] * trace_units(plant)
+        profiles = _each(charts.gain_in_s, plant, K.Q1[:, layout.states], False) / lengths(plant)[:, None]
+        points = K.P[:, layout.column["e"]] @ _traces(plant)[1]
         return cls(K.P[:, layout.column["v"]], *_split(plant, profiles), points)
 
     @classmethod
     def of_injection(cls, plant: Plant, L: PIOperator) -> Gain:
         """The gain of an operator like those that ``injection`` returns."""
         row, transposed = plant.gpde.layout.row, L.H
-        profiles = transposed.Q1[:, plant.gpde.layout.states]
+        profiles = _each(charts.gain_in_s, plant, transposed.Q1[:, plant.gpde.layout.states], True)
         return cls(transposed.P[:, row["v"]], *_split(plant, profiles), transposed.P[:, row["conditions"]])
 
     def unsplit(self, plant: Plant) -> Gain:
@@ -59,9 +63,9 @@ class Gain:
         """K, from the argument of the GPDE to u."""
         layout = plant.gpde.layout
         channels = Space(len(self.ode))
-        kernel = self.profiles(plant) * lengths(plant)[:, None]
+        kernel = _each(charts.gain_in_r, plant, self.profiles(plant), False) * lengths(plant)[:, None]
         points = np.zeros((channels.finite, layout.source.finite))
-        points[:, layout.column["e"]] = self.points / trace_units(plant)
+        points[:, layout.column["e"]] = self.points @ _traces(plant)[0]
         on_state = PIOperator.of(channels, layout.state, P=self.ode, Q1=kernel)
         return on_state @ plant.gpde.T + PIOperator.of(channels, layout.source, P=points)
 
@@ -70,7 +74,8 @@ class Gain:
         layout = plant.gpde.layout
         finite = np.zeros((len(self.ode), layout.range.finite))
         finite[:, layout.row["v"]], finite[:, layout.row["conditions"]] = self.ode, self.points
-        profiles = np.pad(self.profiles(plant), ((0, 0), (0, layout.z_fields), (0, 0)))
+        profiles = _each(charts.gain_in_r, plant, self.profiles(plant), True)
+        profiles = np.pad(profiles, ((0, 0), (0, layout.z_fields), (0, 0)))
         return PIOperator.of(Space(len(finite)), layout.range, P=finite, Q1=profiles).H
 
 
@@ -79,10 +84,26 @@ def lengths(plant: Plant) -> Array:
     return np.array([segment.hi - segment.lo for segment in plant.segments], dtype=float)
 
 
-def trace_units(plant: Plant) -> Array:
-    """Each trace of the GPDE is this multiple of the same derivative in the user's s."""
-    length = lengths(plant)
-    return np.array([length[trace.state] ** trace.order for trace in plant.gpde.layout.traces])
+def _traces(plant: Plant) -> Array:
+    """The matrix that gives the user's point values from the traces of the GPDE, and the reverse."""
+    layout = plant.gpde.layout
+    both, places = (
+        np.zeros((2, *[len(layout.traces)] * 2)),
+        {trace: i for i, trace in enumerate(layout.traces)},
+    )
+    for (state, order), end in product(enumerate(layout.orders), (0, 1)):
+        at = np.array([places[Trace(end, state, k)] for k in range(order)], dtype=int)
+        both[:, at[:, None], at] = charts.traces(plant.segments[state], end, order)
+    return both
+
+
+def _each(
+    change: Callable[[Segment, Array, bool], Array], plant: Plant, polys: Array, estimator: bool
+) -> Array:
+    """Profiles with a change of ``charts`` made on each segment."""
+    parts = [change(segment, polys[:, state], estimator) for state, segment in enumerate(plant.segments)]
+    size = max((part.shape[-1] for part in parts), default=0)
+    return np.stack([legendre.resize(part, size) for part in parts], axis=1) if parts else polys
 
 
 def restrictions(plant: Plant, size: int) -> Array:

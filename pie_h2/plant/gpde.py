@@ -41,6 +41,15 @@ class Layout:
     w_fields: int = 0
     z_fields: int = 0
     """Disturbances and regulated outputs that are functions of s. ``w`` and ``z`` count the others."""
+    centres: tuple[int, ...] = ()
+    """The states for which s = 0 is the centre of a cylinder or a sphere."""
+
+    def beside(self, other: Layout) -> Layout:
+        """The states of both, with the disturbances of this one."""
+        centres = (*self.centres, *(len(self.orders) + state for state in other.centres))
+        return Layout(
+            self.orders + other.orders, self.ode + other.ode, self.w, w_fields=self.w_fields, centres=centres
+        )
 
     @cached_property
     def jets(self) -> tuple[Jet, ...]:

@@ -86,7 +86,7 @@ def output_feedback(plant: GPDE, K: PIOperator, L: PIOperator) -> GPDE:
     The observer knows u, so D22 cancels from y_hat - y and the error does not depend on the plant's state.
     """
     one = plant.layout
-    both = Layout(one.orders * 2, 2 * one.ode, one.w, w_fields=one.w_fields)
+    both = one.beside(one)
     state, error = argument_of(one, both), argument_of(one, both, one)
     u = K @ (state - error)
     rows = [plant.operator @ state + inputs(plant, "u") @ u, with_injection(plant, L).operator @ error]

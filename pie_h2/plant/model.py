@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 
 from pie_h2.plant.gpde import GPDE
 
+SLAB, CYLINDER, SPHERE = 1, 2, 3
+
 
 @dataclass(frozen=True)
 class Segment:
@@ -20,6 +22,8 @@ class Segment:
     lo: float
     hi: float
     delay: bool = False
+    dimension: int = SLAB
+    """A cylinder or a sphere lies in [0, 1] as ``charts`` says."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,7 @@ class Piece:
     """The place of its name."""
     lo: float
     hi: float
+    dimension: int = SLAB
 
 
 @dataclass(frozen=True)

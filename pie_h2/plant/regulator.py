@@ -9,6 +9,7 @@ import numpy as np
 
 from pie_h2.operators.inverse import basis
 from pie_h2.operators.pi import PIOperator
+from pie_h2.plant.centres import in_slopes, state_from_slopes, state_in_slopes
 from pie_h2.plant.gpde import GPDE
 from pie_h2.plant.loops import channel, inputs, observer_error, state_feedback, with_feedback, with_injection
 from pie_h2.plant.normal import by_parts, normal
@@ -55,9 +56,13 @@ class Regulator:
         return -by_parts(inverse @ (plant.z - plant.z @ on_inputs.H @ on_inputs), plant.layout)
 
     @cached_property
+    def _decoupled(self) -> GPDE:
+        return normal((with_injection if self.estimator else with_feedback)(self._normal, self.direct))
+
+    @property
     def plant(self) -> GPDE:
         """The plant under the direct part, which has no cross terms left."""
-        return normal((with_injection if self.estimator else with_feedback)(self._normal, self.direct))
+        return in_slopes(self._decoupled)
 
     @property
     def at_boundary(self) -> bool:
@@ -69,18 +74,18 @@ class Regulator:
 
     def gain(self, scaled: PIOperator, units: Scaling) -> PIOperator:
         """K or L, from a state feedback for ``plant`` in these units (for its dual, in the case of L)."""
-        layout = self.plant.layout
+        layout, own = self.plant.layout, self._decoupled.layout
         if not self.estimator:
-            return (
-                self.direct
-                + PIOperator.matrix(np.diag(units.u)) @ scaled @ units.state_units(layout, -1) @ self.plant.T
-            )
+            K = PIOperator.matrix(np.diag(units.u)) @ scaled @ units.state_units(layout, -1)
+            return self.direct + by_parts(K @ state_in_slopes(self._decoupled), own)
         L = units.state_units(layout) @ scaled.H @ PIOperator.matrix(np.diag(units.rate / units.y))
-        return self.direct + PIOperator.identity(layout.range).columns(layout.row["v"], layout.states) @ L
+        rates = PIOperator.identity(own.range).columns(own.row["v"], own.states)
+        return self.direct + rates @ state_from_slopes(self._decoupled) @ L
 
     def loop(self, gain: PIOperator) -> GPDE:
         """The system whose norm the gain is to make small."""
-        return channel((observer_error if self.estimator else state_feedback)(self.original, gain), "w", "z")
+        loop = (observer_error if self.estimator else state_feedback)(self.original, gain)
+        return in_slopes(normal(channel(loop, "w", "z")))
 
     def with_channels(self, units: Scaling) -> Scaling:
         """The units of a loop, with units for u or y in which the weight has columns of length 1."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from itertools import pairwise, product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,7 +43,9 @@ def assemble(system: System, orders: Mapping[str, int]) -> Assembly:
         kind: tuple(Piece(index, *piece) for index in places for piece in pieces)
         for kind, places in system.fields.items()
     }
-    sizes = {part: len(getattr(system, part)) - len(system.fields.get(part, ())) for part in ("ode", *"wuzy")}
+    sizes: dict[str, Any] = {
+        part: len(getattr(system, part)) - len(system.fields.get(part, ())) for part in ("ode", *"wuzy")
+    }
     sizes |= {f"{kind}_fields": len(fields[kind]) for kind in fields}
     layout = Layout(all_orders, conditions=sum(all_orders), **sizes)
     builder = _Builder(system, layout, segments, pieces)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import compress, count
 
@@ -17,6 +17,7 @@ from pie_h2.problem.expressions.evaluation import Scope
 from pie_h2.problem.expressions.forms import UNIT, Form, Kind
 from pie_h2.problem.messages import DECIMAL_COMMA, located, quote
 from pie_h2.problem.parameters import check_name
+from pie_h2.problem.rewriting import radial
 from pie_h2.problem.rewriting.rates import solved
 from pie_h2.problem.rewriting.system import Flux, Row, System
 
@@ -41,7 +42,10 @@ def build(file: ProblemFile, document: Document, scope: Scope) -> System:
             fluxes += _fluxes(row, scope)
         equations.append(row._replace(form={t: c for t, c in row.form.items() if t.kind is not Kind.FLUX}))
     conditions = tuple(_relations(file, "boundary", document, scope))
-    regulated, measured = (list(_outputs(file, key, document, scope)) for key in ("regulated", "measured"))
+    dimensions = radial.dimensions(equations, scope.interval)
+    regulated, measured = (
+        list(_outputs(file, key, document, scope, dimensions)) for key in ("regulated", "measured")
+    )
     z, y = (tuple(row for row, _ in outputs) for outputs in (regulated, measured))
     for row in (*conditions, *(row for row, root in regulated if not root.field), *y):
         _check_constant_in_s(row)
@@ -56,9 +60,10 @@ def build(file: ProblemFile, document: Document, scope: Scope) -> System:
     system = replace(
         System(scope.interval, ode, pde, *inputs, z, y, conditions, tuple(fluxes), signals, origins=points),
         fields={kind: tuple(compress(count(), marked)) for kind, marked in marks.items()},
+        dimensions=dimensions,
         error=max((root.error for _, root in regulated), default=0.0),
     )
-    fields.check(system := solved(system, equations))
+    fields.check(system := solved(*radial.as_slabs(system, equations)))
     return system
 
 
@@ -129,7 +134,7 @@ def _relations(file: ProblemFile, key: str, document: Document, scope: Scope) ->
 
 
 def _outputs(
-    file: ProblemFile, key: str, document: Document, scope: Scope
+    file: ProblemFile, key: str, document: Document, scope: Scope, dimensions: Mapping[str, int]
 ) -> Iterator[tuple[Row, fields.Root]]:
     """An output is an expression, or `label = expression`. A regulated one may be a cost, with its roots."""
     for index, text in enumerate(getattr(file, key)):
@@ -140,7 +145,7 @@ def _outputs(
             *labels, tree = syntax.sides(text)
             if labels[1:] or any(label.kind != "name" or scope.term(label.text) for label in labels):
                 raise InputError(f"the output {quote(text)} is an equation", "Write an expression: x(1) + w.")
-            roots = fields.roots(tree, scope) if key == "regulated" else []
+            roots = fields.roots(tree, scope, dimensions) if key == "regulated" else []
             if not roots:
                 form = _linear(scope.form(tree), text, scope)
                 varies = forms.varying(form) and all(term.kind is not Kind.FLUX for term in form)

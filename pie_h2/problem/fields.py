@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -19,6 +19,7 @@ from pie_h2.problem.expressions.evaluation import Scope
 from pie_h2.problem.expressions.forms import UNIT, Form, Kind
 from pie_h2.problem.expressions.syntax import Tree
 from pie_h2.problem.messages import quote
+from pie_h2.problem.rewriting import radial
 from pie_h2.problem.rewriting.system import System
 
 ROOT_SIZE = 24
@@ -60,7 +61,7 @@ def check(system: System) -> None:
                 raise InputError(cause, remedy, line=row.line)
 
 
-def roots(cost: Tree, scope: Scope) -> list[Root]:
+def roots(cost: Tree, scope: Scope, dimensions: Mapping[str, int]) -> list[Root]:
     """For a sum of weighted squares with an integral among them, their roots. Else nothing."""
     try:
         squares = list(_squares(cost, scope, (), False))
@@ -76,8 +77,11 @@ def roots(cost: Tree, scope: Scope) -> list[Root]:
             value = scope.coefficient(halved or factor)
             value = ONE / value if operator == "/" else value
             outer, weight = (outer * value, weight) if halved else (outer, weight * value)
+        form = scope.form(base)
+        if inside and radial.in_cylinder(form, dimensions) and weight.values(0.0, 0.0) == 0:
+            outer, weight = outer * S ** constant(0.5), radial.times_power(weight, -1, scope.interval)
         root, error = _root(weight, scope.interval)
-        found.append(Root(forms.scale(scope.form(base), outer * root), inside, error))
+        found.append(Root(forms.scale(form, outer * root), inside, error))
     return found
 
 

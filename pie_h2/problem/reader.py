@@ -13,6 +13,7 @@ from pie_h2.errors import InputError
 from pie_h2.plant.model import Names
 from pie_h2.problem import closed, conditions, doubts, equations, matrices, parameters, stimuli
 from pie_h2.problem.assembly import assemble
+from pie_h2.problem.bodies import centred
 from pie_h2.problem.document import encoding, nodes, schema
 from pie_h2.problem.document.nodes import Document
 from pie_h2.problem.document.schema import ProblemFile, json_schema
@@ -64,8 +65,10 @@ def _problem(content: ProblemFile, source: Document, name: str, file: str | None
     scope = parameters.scope_of(content, source)
     system, orders = _system(content, source, scope)
     with located(source.line("equations") or source.line("sizes")):
-        plant, segments, error, fields = assemble(system, orders)
-    conditions.check_independent(plant, system.conditions)
+        assembly = assemble(system, orders)
+    conditions.check_independent(assembly.plant, system.conditions)
+    with located(source.line("equations")):
+        plant, segments, error, fields = centred(assembly, system)
     z, y = (tuple(row.label for row in rows) for rows in (system.z, system.y))
     constants = {key: value.number for key, value in scope.values.items() if value.number is not None}
     return Problem(

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from pie_h2.errors import InputError
 from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
+from pie_h2.plant import charts
 from pie_h2.plant.model import Piece, Segment
 from pie_h2.problem.expressions.signals import signal, varies
 from pie_h2.problem.messages import quote, suggestion
@@ -117,15 +118,16 @@ def _named(what: str) -> Iterator[None]:
 def _moments(function: Signal, t: Array, piece: Piece) -> Array:
     """The coefficients of one piece of a field at each time."""
     nodes, weights = legendre.gauss(4 * FIELD_SIZE)
-    tests = np.sqrt(piece.hi - piece.lo) * weights[:, None] * legendre.basis(nodes, FIELD_SIZE)
+    places = piece.lo + (piece.hi - piece.lo) * nodes
+    tests = (piece.hi - piece.lo) * weights[:, None] * charts.field_values(piece, places, FIELD_SIZE)
     blocks = np.array_split(t.ravel(), 1 + t.size // NODES)
-    moments = [function(times[:, None], piece.lo + (piece.hi - piece.lo) * nodes) @ tests for times in blocks]
+    moments = [function(times[:, None], places) @ tests for times in blocks]
     return np.vstack(moments).reshape(*t.shape, FIELD_SIZE)
 
 
 def _profile(function: Signal, segment: Segment) -> Array:
     """Coefficients on one segment. On a delay line, the expression at negative t is the state's past."""
     nodes, weights = legendre.gauss(NODES)
-    places = segment.lo + (segment.hi - segment.lo) * nodes
+    places = charts.places(segment, nodes)
     values = function(-places, 0) if segment.delay else function(0, places)
-    return (values * weights) @ legendre.basis(nodes, COEFFICIENTS)
+    return (values * places ** charts.weight(segment) * weights) @ legendre.basis(nodes, COEFFICIENTS)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pie_h2.errors import NoCertificate
 from pie_h2.operators import legendre
 from pie_h2.problem.expressions.approximation import PROVED_ERROR
 from pie_h2.problem.model import Problem
@@ -61,12 +62,20 @@ def audit(path: StrPath) -> Audit:
             faults[part].append(str(error))
             continue
         with np.errstate(all="ignore"):  # A changed file may hold any numbers.
-            stale = _different(hdf5.gain_datasets(problem, bound), datasets)
-            faults[part] += [f"the gain does not agree with {', '.join(stale)}"] if stale else []
+            faults[part] += _stale(problem, bound, datasets)
             faults[part] += verification.faults(problem, part, bound)
         if not _agree(list(bound.caveats), datasets.get("caveats", list(bound.caveats)), 0.0):
             faults[part].append(f"its caveats should be: {', '.join(bound.caveats) or 'none'}")
     return Audit(problem, bounds, {part: (*lines, *shared) for part, lines in faults.items()})
+
+
+def _stale(problem: Problem, bound: Bound | Stability, datasets: Tree) -> list[str]:
+    """What is wrong with the forms of the gain that are derived from it."""
+    try:
+        names = _different(hdf5.gain_datasets(problem, bound), datasets)
+    except NoCertificate as fault:
+        return [str(fault)]
+    return [f"the gain does not agree with {', '.join(names)}"] if names else []
 
 
 def _different(expected: Tree, stored: Tree) -> list[str]:

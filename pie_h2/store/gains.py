@@ -178,7 +178,8 @@ def _grids(problem: Problem) -> dict[str, Array]:
 
 def _on_domain(problem: Problem, polys: Array) -> Array:
     """(channel, PDE state, point) from functions on the segments."""
-    return np.tensordot(polys[:, grid.pieces(problem)], grid.sampling(problem, polys.shape[-1]), axes=2)
+    table = grid.sampling(problem, polys.shape[-1], charted=False)
+    return np.tensordot(polys[:, grid.pieces(problem)], table, axes=2)
 
 
 def _on_past(problem: Problem, polys: Array) -> Array:

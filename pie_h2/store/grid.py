@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
-from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
+from pie_h2.plant import charts
+from pie_h2.plant.model import SLAB, Piece, Segment
 from pie_h2.problem.model import Problem
 
 SAMPLES = 201
@@ -21,12 +24,16 @@ def pieces(problem: Problem) -> list[int]:
     return [index for index, segment in enumerate(problem.segments) if not segment.delay]
 
 
-def sampling(problem: Problem, size: int) -> Array:
-    """Table ``[piece, coefficient, PDE state, point]`` that joins polynomials into the user's states."""
+def sampling(problem: Problem, size: int, charted: bool = True) -> Array:
+    """Table ``[piece, coefficient, PDE state, point]`` that joins polynomials into the user's states.
+
+    They are states of the GPDE or, if not ``charted``, polynomials in s as they stand.
+    """
     s, segments = points(problem), [problem.segments[index] for index in pieces(problem)]
     table = np.zeros((len(segments), size, len(problem.names.pde), len(s)))
     for block, segment in zip(table, segments, strict=True):
-        block[:, problem.names.pde.index(segment.name)] = _polynomials(s, segment.lo, segment.hi, size)
+        values = charts.values(segment if charted else replace(segment, dimension=SLAB), s, size)
+        block[:, problem.names.pde.index(segment.name)] = values.T * _inside(s, segment)
     return table
 
 
@@ -36,11 +43,10 @@ def expansion(problem: Problem, kind: str, count: int) -> Array:
     fields, numbers = sorted({part.index for part in parts}), getattr(problem.gpde.layout, kind)
     table = np.zeros((len(fields), count, len(s)))
     for entry, part in enumerate(parts, numbers):
-        values = _polynomials(s, part.lo, part.hi, (count - numbers) // len(parts))
-        table[fields.index(part.index), entry :: len(parts)] = values / np.sqrt(part.hi - part.lo)
+        values = charts.field_values(part, s, (count - numbers) // len(parts))
+        table[fields.index(part.index), entry :: len(parts)] = values.T * _inside(s, part)
     return table
 
 
-def _polynomials(s: Array, lo: float, hi: float, size: int) -> Array:
-    inside = (lo <= s) & ((s < hi) | (hi == s[-1]))
-    return legendre.basis(np.clip((s - lo) / (hi - lo), 0, 1), size).T * inside
+def _inside(s: Array, part: Segment | Piece) -> np.ndarray:
+    return (part.lo <= s) & ((s < part.hi) | (part.hi == s[-1]))

@@ -12,6 +12,7 @@ import numpy as np
 
 from pie_h2.errors import NoCertificate, PieH2Error
 from pie_h2.lpi.proof import stored_face
+from pie_h2.plant.centres import in_slopes
 from pie_h2.plant.lags import Undelayed
 from pie_h2.plant.loops import channel
 from pie_h2.plant.normal import normal
@@ -159,7 +160,7 @@ def _check_decay(problem: Problem, outcome: Stability, path: str) -> None:
     require_well_posed(plant)
     claim = stored_claim(
         lambda units: partial(decay, rate=rate / units.rate),
-        normal(channel(plant.gpde)),
+        in_slopes(normal(channel(plant.gpde))),
         outcome.certificate,
         path,
     )

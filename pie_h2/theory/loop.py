@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from pie_h2.errors import NoCertificate
+from pie_h2.plant.centres import in_slopes
 from pie_h2.plant.gain import Gain
 from pie_h2.plant.gpde import GPDE
 from pie_h2.plant.loops import channel, observer_error, output_feedback, state_feedback
@@ -39,7 +40,7 @@ class Loop:
             system = state_feedback(system, self.K.feedback(plant))
         elif self.L:
             system = observer_error(system, self.L.injection(plant))
-        return normal(channel(system, "w", "z"))
+        return in_slopes(normal(channel(system, "w", "z")))
 
     def floor(self, norm: str) -> float:
         return FLOOR * balance(normal(channel(self.plant.gpde, "w", "z"))).norm_unit(norm)

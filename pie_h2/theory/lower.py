@@ -14,6 +14,7 @@ import numpy as np
 
 from pie_h2.operators.legendre import Array
 from pie_h2.operators.pi import PIOperator
+from pie_h2.plant.centres import in_slopes
 from pie_h2.plant.gain import Gain
 from pie_h2.plant.gpde import GPDE
 from pie_h2.plant.loops import assemble
@@ -67,7 +68,7 @@ def lower_square(loop: Loop, prove: Callable[[Stage], Claim]) -> tuple[float, di
         control = Regulator(plant, False)
         if K:
             y = _weight(plant) @ (plant.u - K)
-            plant = normal(assemble(plant.layout, plant.A, plant.z, y, plant.conditions))
+            plant = in_slopes(normal(assemble(plant.layout, plant.A, plant.z, y, plant.conditions)))
             arrays |= {f"lower/K/{field.name}": getattr(loop.K, field.name) for field in fields(Gain)}
         known = settle(Stage("lower/control", plant if K else control.plant, control, known))
     return known, arrays

@@ -31,7 +31,7 @@ class Point:
             labels = frozenset(self.splits[-1].coordinates.labels.tolist()) - {SMOOTH}
             self.faces[-1] = Face(self.faces[-1].tops, self.faces[-1].zeros, labels)
         self.variables = np.eye(1, self.program.count)[0]
-        self.variables[[square[0] for square in self.program.squares]] = 1
+        self.variables[[own[0] for (i, j), own in self.program.products.items() if i == j]] = 1
         self.X = np.diag([1.0] * plant.layout.ode + [0.0] * 2 * len(plant.layout.orders))
 
     def cost(self):
@@ -127,7 +127,7 @@ def test_a_heavy_state_hides_no_boundary_term():
 
 def test_a_heavy_cross_multiplier_hides_no_boundary_term():
     point = Point("x_t = -x_s - x + w; p_t = -p_s - p", "x(0) = 3.5*x(1); p(0) = p(1)", **PAIR)
-    point.variables[point.program.squares[1][0]] = 1e33
+    point.variables[point.program.products[1, 1][0]] = 1e33
     point.variables[point.program.multipliers[-3:]] = 1e15 * legendre.chop(
         legendre.fit(lambda s: s - s * s, 3), 1
     )
@@ -137,7 +137,7 @@ def test_a_heavy_cross_multiplier_hides_no_boundary_term():
 @pytest.mark.parametrize("weight", [1, 1e30])
 def test_a_heavy_state_hides_no_derivative(weight):
     point = Point("x_t = -x_s - x + p_s + w; p_t = -p_s - p", "x(0) = 0; p(0) = 0", holds=True, **PAIR)
-    point.variables[point.program.squares[1][0]] = weight
+    point.variables[point.program.products[1, 1][0]] = weight
     point.assert_refused("derivative")
 
 

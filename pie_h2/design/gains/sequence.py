@@ -146,7 +146,8 @@ class GainSequence:
         trial = TrialLoop(
             Loop(plant, **gains), self.settings.norm, residual=max(residuals, default=None), **labels
         )
-        if sum(not segment.delay for segment in plant.segments) == len(plant.names.pde):
+        uncut = sum(not segment.delay for segment in plant.segments) == len(plant.names.pde)
+        if uncut or plant.gpde.layout.centres:
             return trial
         whole = replace(trial, loop=Loop(plant, **{key: g.unsplit(plant) for key, g in gains.items()}))
         return whole if self._as_good(whole, trial) else trial

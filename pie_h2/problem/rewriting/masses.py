@@ -35,8 +35,8 @@ from pie_h2.problem.expressions.forms import Form, Kind, Term
 from pie_h2.problem.messages import located
 from pie_h2.problem.rewriting.system import Row, System
 
-LONGEST = 5.0
-"""The most that k times the length of a piece may be. A kernel grows by its exponential beyond the diagonal."""
+LONGEST = 3.0
+"""The most that k times the length of a piece may be: beyond the diagonal a kernel grows by its exponential."""
 
 SINGULAR = 1e-9
 """Two conditions that come this near to leaving A or B free do not determine x."""
@@ -78,6 +78,11 @@ def _inverted(system: System, equations: list[Row], index: int, top: Term) -> tu
     green = _Green(x, m, a**-0.5, domain, ends, top.dt > 1 and any(t.name == x and t.ds > 2 for t in rest))
     steps = range(top.dt + 1)
     used = {term[2:4] for each in (*equations, *system.rows()) for term in each.form if term.name == x}
+    # A condition on displacement alone must stay one on m itself, so that it is known for what it is.
+    static = [row for row in system.conditions if all(t.ds < 2 and not t.dt for t in row.form)]
+    jets = {Term(x, Kind.LOCAL, ds): replace(green, is_wave=False).jet(ds, 0) for ds in (0, 1)}
+    conditions = (row.substituted(jets, domain) if row in static else row for row in system.conditions)
+    system = replace(system, conditions=tuple(conditions))
     for rules in (
         {Term(x, Kind.LOCAL, ds, dt): green.lowered(ds, dt) for ds, dt in used if ds > 1},
         {_rate(point, dt): _rates(value, dt) for point, value in ends.items() for dt in steps},
@@ -96,7 +101,7 @@ def _rates(form: Form, dt: int) -> Form:
 
 
 def _with_ends(system: System, equations: list[Row], top: Term) -> tuple[System, list[Row], dict[Term, Form]]:
-    """Two of the values and slopes at the ends, in terms of the others and of signals. They use up conditions."""
+    """Two of the values and slopes at the ends, from the others and from signals. They use up conditions."""
     x, domain = top.name, system.domain
     traces = [Term(x, Kind.POINT, ds, at=end) for ds in (0, 1) for end in domain]
     plain = [row for row in system.conditions if all(t in traces or t.kind is Kind.SIGNAL for t in row.form)]
@@ -110,10 +115,11 @@ def _with_ends(system: System, equations: list[Row], top: Term) -> tuple[System,
             served.add(free[0].at if len(places) == 1 else min(places - served))
             spent.append(row)
     for slope in (trace for trace in traces[2:] if trace.at not in served):
-        row = next((row for row in system.conditions if _rate(slope, top.dt) in row.form), None)
-        if not row:
-            remedy = f"Fix {slope._replace(ds=0)} or {slope}, or balance the forces there, with {_rate(slope, top.dt)}."
+        inertia = _rate(slope, top.dt)
+        if not (balances := [row for row in system.conditions if inertia in row.form]):
+            remedy = f"Fix {slope._replace(ds=0)} or {slope}, or balance the forces there, with {inertia}."
             raise InputError(f"the mass operator of {x} lacks a boundary condition at {slope.at:g}", remedy)
+        row = balances[0]
         ends = forms.eliminate(ends, {slope: ONE, Term(str(slope)): -ONE}, slope, domain)
         origins = {str(Term(str(slope), dt=dt)): {_rate(slope, dt): ONE} for dt in range(top.dt)}
         system = replace(system, ode={**system.ode, str(slope): row}, origins={**system.origins, **origins})
@@ -128,7 +134,7 @@ def _with_ends(system: System, equations: list[Row], top: Term) -> tuple[System,
 
 @dataclass(frozen=True)
 class _Green:
-    """x and its derivatives in terms of m. A wave's state is m_s, so there P and Q are integrated by parts."""
+    """x and its derivatives from m. A wave's state is m_s, so there P and Q are integrated by parts."""
 
     x: str
     m: str

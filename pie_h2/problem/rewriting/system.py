@@ -58,6 +58,8 @@ class System:
     """Each state that the rewriting brought in, in terms of the user's."""
     fields: Mapping[str, tuple[int, ...]] = field(default_factory=lambda: {"w": (), "z": ()})
     """The places in ``w`` and ``z`` of those that are functions of s."""
+    dimensions: Mapping[str, int] = field(default_factory=dict)
+    """2 or 3 for each state that fills a cylinder or a sphere, and for its fields, named as ``z 0``."""
     error: float = 0.0
     """The relative error of what has been approximated so far."""
 
