@@ -29,7 +29,7 @@ def require_channel(problem: Problem) -> None:
 
 def norm(problem: Problem, settings: Settings, progress: Progress | None = None) -> Bound:
     """A certified bracket on the norm with u = 0."""
-    require_channel(problem)
+    require_channel(problem := problem.for_norm(settings.norm))
     routes, trial = ladders(problem.gpde, settings), TrialLoop(Loop(problem), settings.norm)
     with clock.limit(settings.time_limit):
         try:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from pie_h2.plant.gpde import Layout
+from pie_h2.plant.gpde import GPDE, Layout
 
 
 def kernel_degree(degree: int) -> int:
@@ -13,6 +13,11 @@ def kernel_degree(degree: int) -> int:
 def gain_size(degree: int) -> int:
     """The number of coefficients of a gain. P needs two more to absorb a gain in a boundary condition."""
     return kernel_degree(degree) - 1
+
+
+def detail(plant: GPDE) -> int:
+    """The most coefficients that any of the data have."""
+    return max(max(part.shape[2:], default=1) for part in plant.operator.parts.values())
 
 
 def order(layout: Layout, degree: int) -> int:

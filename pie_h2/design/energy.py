@@ -41,8 +41,12 @@ def energy(plant: GPDE, tilt: float, compact: Sequence[int]) -> Array:
     for state in (state for state in diffusing(plant) if compact[state]):
         order = layout.orders[state]
         sizes[state] /= np.linalg.norm(local_terms(plant)[state, state, order]) ** (2 / max(order, 2))
-    signs = np.sign([weight[0] for weight in energy_weights(plant)])  # The program multiplies by those.
-    return (signs * sizes)[:, None] * polys
+    return (_signs(plant) * sizes)[:, None] * polys
+
+
+def _signs(plant: GPDE) -> Array:
+    """Those of the weights by which a program multiplies the square of each state."""
+    return np.sign([weight[0] for weight in energy_weights(plant)])
 
 
 def balancing(plant: GPDE, compact: Sequence[int], size: int) -> dict[tuple[int, int], Array]:
@@ -65,7 +69,8 @@ def balancing(plant: GPDE, compact: Sequence[int], size: int) -> dict[tuple[int,
     M = np.tensordot(np.linalg.inv(legendre.basis(nodes, size)), values, axes=1)
     M = legendre.chop(M, 100 * np.abs(M).max(axis=(0, 1)))
     pairs = np.argwhere(np.triu(M.any(axis=0))).tolist()
-    return {(states[i], states[j]): M[:, i, j] * (1 + (i != j)) for i, j in pairs}
+    signs = _signs(plant)[states]
+    return {(states[i], states[j]): M[:, i, j] * (signs[i] if i == j else 2) for i, j in pairs}
 
 
 def _joints(plant: GPDE, polys: Array) -> list[dict[int, tuple[float, int]]]:

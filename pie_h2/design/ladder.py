@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator
 
 from pie_h2 import clock, cores
-from pie_h2.design.degrees import order
+from pie_h2.design.degrees import detail, order
 from pie_h2.design.prover import Prover
 from pie_h2.design.riccati_prover import RiccatiProver
 from pie_h2.errors import InputError
@@ -22,6 +22,11 @@ TRIVIAL = 15
 DETAIL = 32
 """Data with more coefficients make an SDP large, whatever the degree."""
 
+DATA = 0.4
+"""A coefficient of such data costs this share of what a degree of the kernel does."""
+
+FASTEST = 0.02
+"""No step takes less than this share of its predicted cost."""
 
 HANDICAP = 0.2
 """The seconds by which a step of the second route must undercut one of the first to go before it."""
@@ -30,9 +35,14 @@ HANDICAP = 0.2
 class Ladder:
     """The rising degrees of one route."""
 
-    def __init__(self, prover: Prover, layout: Layout, settings: Settings) -> None:
+    def __init__(self, prover: Prover, layout: Layout, settings: Settings, data: int) -> None:
         self.prover, self.layout = prover, layout
-        first = max(d for d in prover.LADDER if d == prover.LADDER[0] or (d <= FIRST and self.is_cheap(d)))
+        self.least = int(DATA * len(layout.orders) * data) if data > DETAIL else 0
+        """The order of the kernel that costs as much as the data do, at any degree."""
+        low = [
+            d for d in prover.LADDER if (d <= FIRST and self.is_cheap(d)) or order(layout, d) <= self.least
+        ]
+        first = max(low, default=prover.LADDER[0])
         self.degrees = [d for d in prover.LADDER if d >= first]
         self.top = "the highest degree was reached. Raise --tol to accept this"
         if not layout.orders:
@@ -46,7 +56,7 @@ class Ladder:
 
     def seconds(self, degree: int) -> float:
         """The predicted cost of a step. It orders the steps, and so must not depend on the machine."""
-        return (order(self.layout, degree) / self.prover.SECOND) ** self.prover.GROWTH
+        return (max(order(self.layout, degree), self.least) / self.prover.SECOND) ** self.prover.GROWTH
 
     def is_cheap(self, degree: int) -> bool:
         return order(self.layout, degree) <= self.prover.CHEAP
@@ -69,7 +79,7 @@ def steps(routes: list[Ladder]) -> Iterator[tuple[Ladder, int]]:
             continue
         if route.prover.memory(order(route.layout, degree)) > cores.spare_memory():
             route.end = "the next degree needs too much memory. Free some, or use fewer states"
-        elif paces[route] and paces[route] * route.seconds(degree) > clock.left():
+        elif (paces[route] or FASTEST * (route is not routes[0])) * route.seconds(degree) > clock.left():
             route.end = "the time limit leaves no room for the next degree. Raise --time-limit"
         else:
             start = time.monotonic()
@@ -85,7 +95,9 @@ def ladders(plant: GPDE, settings: Settings, copies: int = 1) -> list[Ladder]:
     InputError if not even the first step fits into the memory.
     """
     layout = Layout(plant.layout.orders * copies, plant.layout.ode * copies)
-    sdp, riccati = (Ladder(kind(settings), layout, settings) for kind in (Prover, RiccatiProver))
+    sdp, riccati = (
+        Ladder(kind(settings), layout, settings, detail(plant)) for kind in (Prover, RiccatiProver)
+    )
     if settings.solver != "auto":
         routes = [riccati if settings.solver == "riccati" else sdp]
     else:
@@ -102,7 +114,6 @@ def ladders(plant: GPDE, settings: Settings, copies: int = 1) -> list[Ladder]:
 
 def is_trivial(plant: GPDE, settings: Settings, copies: int = 1) -> bool:
     """Whether the SDP is so cheap that the paper's own route costs no time to speak of."""
-    detail = max(max(part.shape[2:], default=1) for part in plant.operator.parts.values())
     size = copies * order(plant.layout, FIRST)
     fixed = copies * order(plant.layout, settings.degree or 0)
-    return size <= TRIVIAL and fixed <= Prover.CHEAP and detail <= DETAIL
+    return size <= TRIVIAL and fixed <= Prover.CHEAP and detail(plant) <= DETAIL

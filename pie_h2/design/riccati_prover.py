@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from pie_h2.design.degrees import kernel_degree, order
+from pie_h2.design.degrees import detail, kernel_degree, order
 from pie_h2.design.energy import balancing, energy
 from pie_h2.design.prover import WASTE, Ansatz, Prover, Request, all_depths
 from pie_h2.lpi.kyp import search
@@ -16,8 +16,8 @@ from pie_h2.settings import Settings
 TILTS = (0.1, 2.0)
 """The slopes of the plain energy along streams. The steep one is for a stream that grows on its way."""
 
-FEW_STATES = 16
-"""With more PDE states the SDP for the multipliers is no longer small."""
+FEW_STATES, FEW_MOMENTS = 16, 800
+"""With more PDE states, or more coefficients of their data, the SDP for the multipliers is no longer small."""
 
 STEEPEST = 12
 """The most degrees that multipliers gain, to fall off exponentially along a stream."""
@@ -56,7 +56,7 @@ class RiccatiProver(Prover):
     def _shapes(self, request: Request) -> list[Ansatz]:
         plant = request.system
         orders, depths = plant.layout.orders, all_depths(plant)
-        few = 0 < len(orders) <= FEW_STATES
+        few = 0 < len(orders) <= FEW_STATES and len(orders) * detail(plant) <= FEW_MOMENTS
         waves = {state for state, _ in exchanges(plant)} - set(diffusing(plant))
         tilts = () if waves else TILTS if inlets(plant) else TILTS[:1]
         shapes = [Ansatz(0, depths[0], Coupling.PRINCIPAL, tilt) for tilt in tilts]

@@ -88,7 +88,7 @@ def design(
     """One design. If it fails, the result says why."""
     with clock.limit(deadline - time.monotonic()):
         try:
-            undelayed = Undelayed(problem, SIDES[part])
+            undelayed = Undelayed(problem.for_norm(settings.norm), SIDES[part])
             found = _search(undelayed.plant, part, settings, labelled(progress, part.replace("_", " ")))
         except (NoCertificate, clock.OutOfTime) as fault:
             return Bound("failed", seconds=clock.elapsed(), message=str(fault), norm=settings.norm)

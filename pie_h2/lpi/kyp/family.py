@@ -113,7 +113,7 @@ def _solutions(misses: Array, parts: list[Parts], constants: int) -> Array:
     sizes = np.max([np.abs(part.weight).max(axis=(1, 2, 3), initial=0) for part in parts], axis=0)
     sizes = np.maximum(sizes, np.abs(misses).max(axis=1, initial=0))
     sizes = np.where(sizes > 0, sizes, 1.0)
-    if np.abs(misses[:constants]).max(initial=0) > ZERO:
+    if np.abs(misses[:constants]).max(initial=0) > ZERO * np.abs(parts[-1].finite[0]).max(initial=1):
         raise NoInterior("an output holds a boundary value or a delayed input that nothing bounds")
     scaled = (misses / sizes[:, None])[constants:, misses.any(axis=0)]
     values, vectors = np.linalg.svd(np.vstack([scaled.T, 0 * np.eye(len(scaled))]), full_matrices=False)[1:]
@@ -123,6 +123,7 @@ def _solutions(misses: Array, parts: list[Parts], constants: int) -> Array:
 def _shrunk(family: Family, totals: list[Array], mix: Array) -> tuple[Face, ...]:
     tests = [np.eye(family.constants, mix.shape[1])]
     owners: list[tuple[int, int | None, set[int]]] = []
+    summed = {}
     for index, (split, part, total) in enumerate(zip(family.splits, family.parts, totals, strict=True)):
         tests += list(legendre.evaluate(split.on_tops(part.weight), NODES).transpose(1, 2, 0))
         owners += [(index, state, set()) for state in range(len(split.tops))]
@@ -134,10 +135,13 @@ def _shrunk(family: Family, totals: list[Array], mix: Array) -> tuple[Face, ...]
             for side in sides
         ]
         for at in marked[~(reach[0] & reach[1])]:
+            summed[sum(map(len, tests))] = part.finite_size[at, at]
             tests.append(total[None, :, at, at])
             owners.append((index, None, {int(labels[at])}))
     rows = np.vstack(tests)
     sizes = np.maximum(np.linalg.norm(np.abs(rows) @ np.abs(mix).T, axis=1), 1e-3)
+    for row, size in summed.items():  # What has cancelled is as small as its rounding error.
+        sizes[row] = max(sizes[row], size)
     alive = np.split(positive_together(rows @ mix.T, sizes), np.cumsum([len(test) for test in tests]))
     if not alive[0].all():
         raise NoInterior
