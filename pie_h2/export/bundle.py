@@ -137,7 +137,8 @@ def prepare(
     report = labelled(progress, "export")
     report("reducing the controller")
     proof = None if time_limit is None else Settings(norm=kind, time_limit=time_limit)
-    return _with_controller(export, models, source, order, proof, report)
+    judged = replace(models, gpde=problem.for_norm(kind).gpde) if problem.is_complex else models
+    return _with_controller(export, judged, source, order, proof, report)
 
 
 def to_control(

@@ -72,6 +72,9 @@ def _moved_derivatives(plant: GPDE, new: Layout) -> PIOperator:
                 for k, factor in enumerate(_leibniz(local[row, index], order - 1 - left)):
                     column = new.column["e"][new.traces.index(Trace(end, row, k))]
                     P[target, column] += sign * legendre.at_end(factor, end)
+    for state in old.centres:  # What is left at the centre of a cylinder cancels.
+        row = old.column["e"][old.traces.index(Trace(0, state, 0))]
+        P[row] = legendre.chop(P[row], np.abs(local[:, old.jets.index(Jet(state, 2))]).sum())
     return PIOperator.of(Space(old.source.finite, len(R0)), new.source, P=P, R0=R0)
 
 

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 from pie_h2.plant.gpde import GPDE
+from pie_h2.plant.loops import inputs, with_inputs
 
 SLAB, CYLINDER, SPHERE = 1, 2, 3
 
@@ -58,6 +60,15 @@ class Plant:
     coordinate: str = field(default="s", kw_only=True)
     """The user's name for s."""
     fields: Mapping[str, tuple[Piece, ...]] = field(default_factory=lambda: {"w": (), "z": ()}, kw_only=True)
+    is_complex: bool = field(default=False, kw_only=True)
+    """Whether the states and signals are the real and imaginary parts of the user's."""
+
+    def for_norm(self, norm: str) -> Self:
+        """The plant whose norm is the user's: the two parts of a complex w share one impulse."""
+        if not (self.is_complex and norm == "h2"):
+            return self
+        gpde = with_inputs(self.gpde, 0.5**0.5 * inputs(self.gpde, "w"), inputs(self.gpde, "u"))
+        return replace(self, gpde=gpde, is_complex=False)
 
     def places(self, kind: str) -> list[int]:
         """For each entry of the GPDE's ``w`` or ``z``, the place of its name: numbers first, then fields."""

@@ -17,6 +17,7 @@ import scipy.linalg
 from pie_h2.errors import NoCertificate
 from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
+from pie_h2.plant.centres import degenerate
 from pie_h2.plant.coupling import local_terms
 from pie_h2.plant.dual import dual
 from pie_h2.plant.fields import white_states
@@ -49,7 +50,7 @@ def is_rough(plant: GPDE) -> bool:
         _density(system, STEP * (k := _wavenumber(system)), s) > _density(system, k, s) / STEP**1.5
         for system in systems
         if white_states(system)
-        for s in (0.0, 1.0, *legendre.gauss(NODES)[0] * _varies(system))
+        for s in (1.0 if degenerate(system) else 0.0, 1.0, *legendre.gauss(NODES)[0] * _varies(system))
     )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from pie_h2.errors import InputError
 from pie_h2.plant.model import Names
-from pie_h2.problem import closed, conditions, doubts, equations, matrices, parameters, stimuli
+from pie_h2.problem import closed, complexes, conditions, doubts, equations, matrices, parameters, stimuli
 from pie_h2.problem.assembly import assemble
 from pie_h2.problem.bodies import centred
 from pie_h2.problem.document import encoding, nodes, schema
@@ -62,15 +62,18 @@ def parse(text: str, name: str, file: str | None = None, overrides: Overrides | 
 
 def _problem(content: ProblemFile, source: Document, name: str, file: str | None) -> Problem:
     equations.check_coordinate(content, source)
-    scope = parameters.scope_of(content, source)
-    system, orders = _system(content, source, scope)
+    real = complexes.as_real(content, source)
+    scope = parameters.scope_of(*real or (content, source))
+    system, orders = _system(*real or (content, source), scope)
     with located(source.line("equations") or source.line("sizes")):
         assembly = assemble(system, orders)
     conditions.check_independent(assembly.plant, system.conditions)
     with located(source.line("equations")):
         plant, segments, error, fields = centred(assembly, system)
     z, y = (tuple(row.label for row in rows) for rows in (system.z, system.y))
-    constants = {key: value.number for key, value in scope.values.items() if value.number is not None}
+    constants = {
+        key: c.number for key, c in scope.values.items() if c.number is not None and key in content.parameters
+    }
     return Problem(
         name=content.name or name,
         text=source.text,
@@ -79,6 +82,7 @@ def _problem(content: ProblemFile, source: Document, name: str, file: str | None
         names=Names(tuple(system.ode), tuple(system.pde), system.w, system.u, z, y),
         segments=segments,
         fields=fields,
+        is_complex=bool(real),
         coordinate=coordinate.name(),
         description=content.description,
         file=file,

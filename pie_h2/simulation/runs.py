@@ -67,7 +67,7 @@ class Run:
 
     @property
     def impulse_norm(self) -> float | None:
-        return self.impulse.value if self.impulse else None
+        return self.impulse.value * 0.5 ** (self.problem.is_complex / 2) if self.impulse else None
 
     @property
     def figure_change(self) -> float:

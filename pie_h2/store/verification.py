@@ -98,7 +98,7 @@ def _in_order(bound: Bound) -> bool:
 def _bound_checks(problem: Problem, part: str, bound: Bound) -> Checks:
     @cache
     def loop() -> Loop:
-        undelayed = _undelayed(problem, part)
+        undelayed = _undelayed(problem.for_norm(bound.norm), part)
         return Loop(undelayed.plant, undelayed.narrowed(bound.K, False), undelayed.narrowed(bound.L, True))
 
     checks, gamma, lower = Checks(), bound.gamma, bound.lower

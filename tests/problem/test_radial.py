@@ -61,7 +61,7 @@ def test_the_response_is_that_of_bessel_functions_also_in_slopes_and_in_the_dual
     z = plant.z.rows(range(1, plant.layout.z))  # A source at the centre has no smooth response.
     outside = assemble(plant.layout, plant.A, z, plant.y, plant.conditions)
     for system, first in ((in_slopes(plant), 0), (dual(outside), 1)):
-        A, B, C, D = discretize(system, 24).system
+        A, B, C, D = discretize(system, 32).system
         found = C @ np.linalg.solve(root**2 * np.eye(len(A)) - A, B) + D
         assert found.ravel() == pytest.approx(truth[first : len(read.names.z)], rel=1e-6)
 
@@ -84,13 +84,22 @@ def test_the_models_of_the_field_are_certified(name, optimum):
     )
 
 
-@BODIES
-def test_fields_count_by_the_volume(k):
-    """Each mode is driven and seen with weight 1, so the squared norm is the sum of 1 / (2 rate)."""
-    equation = f"x_t = x_ss + {k}/s*x_s + d/{'sqrt(s)' if k == 1 else 's'}"
-    read = problem(equation, "x(2) = 0", domain="[0, 2]", disturbances="d(s)", regulated=f"int(s^{k}*x^2)")
-    bound, truth = pie_h2.norm(read), np.sqrt(4 / 2 * {1: 1 / 4, 2: 1 / 6}[k])
-    assert bound.status == "certified" and 0.99 * truth < bound.lower < truth < bound.gamma < 1.01 * truth
+@pytest.mark.parametrize(
+    ("k", "source", "output", "square"),
+    [
+        (2, "d/s", "int(s^2*x^2)", 1 / 3),
+        (1, "d/sqrt(s)", "int(s*x)", 1 / 2),
+        (1, "w", "int(s*x^2)", 1 / 2),
+        (1, "w", "sqrt(s)*x", 1 / 2),
+    ],
+)
+def test_fields_count_by_the_volume(k, source, output, square):
+    """The sum over the modes of 1 / (2 rate), or half the integral of the steady state under a unit load."""
+    disturbances = "w" if source == "w" else "d(s)"
+    keys = {"domain": "[0, 2]", "disturbances": disturbances, "regulated": output}
+    bound = pie_h2.norm(problem(f"x_t = x_ss + {k}/s*x_s + {source}", "x(2) = 0", **keys))
+    assert bound.status == "certified"
+    assert 0.998 < bound.lower**2 / square < 1 < bound.gamma**2 / square < 1.002
 
 
 @BODIES

@@ -106,6 +106,11 @@ def normal(text: str) -> str:
     return re.sub(r"_\{\s*(\w+)\s*\}", r"_\1", text).replace("**", "^").translate(_SYMBOLS).strip()
 
 
+def names(text: str) -> set[str]:
+    """The names in a text, which need not parse."""
+    return {found["name"] for found in _TOKEN.finditer(normal(text)) if found["name"]}
+
+
 def parse(text: str) -> Tree:
     """The tree of one expression."""
     parser = _Parser(text)
