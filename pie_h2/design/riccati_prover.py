@@ -17,7 +17,7 @@ TILTS = (0.1, 2.0)
 """The slopes of the plain energy along streams. The steep one is for a stream that grows on its way."""
 
 FEW_STATES, FEW_MOMENTS = 16, 800
-"""With more PDE states, or more coefficients of their data, the SDP for the multipliers is no longer small."""
+"""With more PDE states, or coefficients of their data, the SDP for the multipliers is no longer small."""
 
 STEEPEST = 12
 """The most degrees that multipliers gain, to fall off exponentially along a stream."""

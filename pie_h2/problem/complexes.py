@@ -51,7 +51,7 @@ def as_real(file: ProblemFile, document: Document) -> tuple[ProblemFile, Documen
         numbers |= more
     splitter = _Splitter(numbers, Scope(variables=dict.fromkeys(names, Kind.LOCAL)))
 
-    nodes, parameters = dict(document.values), {}
+    nodes, parameters = dict(document.values), dict[str, str]()
     for name, text in file.parameters.items():
         with located(document.line("parameters", name)):
             parts = splitter.split(syntax.parse(text)) if name in numbers else ()
@@ -135,7 +135,7 @@ class _Splitter:
             raise InputError(f"a power of {quote(str(base))} is nonlinear", remedy)
         parts = self.split(base)
         if exponent.kind == "number" and exponent.text.isdigit() and int(exponent.text) <= limits.MAX_ORDER:
-            return reduce(_times, [parts] * int(exponent.text), (ONE, None))
+            return reduce(_times, [(ONE, None), *[parts] * int(exponent.text)])
         return _function("exp", _times(self.split(exponent), _function("log", parts)))
 
     def _require_real(self, call: Tree, arguments: tuple[Tree, ...]) -> None:

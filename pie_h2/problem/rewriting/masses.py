@@ -36,7 +36,7 @@ from pie_h2.problem.messages import located
 from pie_h2.problem.rewriting.system import Row, System
 
 LONGEST = 3.0
-"""The most that k times the length of a piece may be: beyond the diagonal a kernel grows by its exponential."""
+"""The most for k times the length of a piece: beyond the diagonal a kernel grows by its exponential."""
 
 SINGULAR = 1e-9
 """Two conditions that come this near to leaving A or B free do not determine x."""

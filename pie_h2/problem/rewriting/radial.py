@@ -72,7 +72,7 @@ def _per_volume(system: System, equations: list[Row]) -> tuple[System, list[Row]
     domain, found, z, s = system.domain, dict(system.dimensions), list(system.z), coordinate.name()
 
     def whole(row: Row, shift: float, terms: Iterable[Term], remedy: str) -> Row:
-        form = row.form | {term: times_power(row.form[term], shift, domain) for term in terms}
+        form = dict(row.form) | {term: times_power(row.form[term], shift, domain) for term in terms}
         if any(power % 1 for term in terms for power in _powers(form[term], domain)):
             cause = "a field is not smooth at the centre of the cylinder, once it counts by the area"
             raise InputError(cause, remedy, line=row.line)
@@ -90,7 +90,7 @@ def _per_volume(system: System, equations: list[Row]) -> tuple[System, list[Row]
     for index, row in product(system.fields["w"], (*system.rows(), *equations)):
         bodies = {found.get(term.name, SLAB) for term in row.form if term.dt} or {SLAB}
         kinds = {term.kind for term in row.form if term.name == system.w[index]}
-        if kinds and (body := found.get(f"w {index}")) and (kinds, max(bodies)) != ({Kind.LOCAL}, body):
+        if kinds and (body := found.get(f"w {index}", 0)) and (kinds, max(bodies)) != ({Kind.LOCAL}, body):
             cause = f"the field {system.w[index]} drives a {BODIES[body]}, and so can stand nowhere else"
             raise InputError(cause, "Declare a second disturbance.", line=row.line)
     return replace(system, z=tuple(z), dimensions=found), equations
