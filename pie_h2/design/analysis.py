@@ -7,6 +7,7 @@ from pie_h2.design import diagnosis, wording
 from pie_h2.design.ladder import ladders
 from pie_h2.design.search import Search
 from pie_h2.design.trial import TrialLoop
+from pie_h2.design.worst_case import bracketed
 from pie_h2.errors import InputError, NoCertificate
 from pie_h2.plant.posedness import require_well_posed
 from pie_h2.problem.model import Problem
@@ -41,6 +42,8 @@ def norm(problem: Problem, settings: Settings, progress: Progress | None = None)
                     diagnosis.require_smooth(problem.gpde)
                 optimum, report = trial.achieved.value, labelled(progress, "norm")
                 found = Search(settings, lambda *_: iter([trial]), optimum, report).run(routes)
+                if settings.norm == "hinf":
+                    found = bracketed(trial.loop, found, optimum, settings, report)
         except (NoCertificate, clock.OutOfTime) as fault:
             found = Bound("failed", seconds=clock.elapsed(), message=str(fault), norm=settings.norm)
     return wording.qualified(problem, found)

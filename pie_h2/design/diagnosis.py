@@ -7,7 +7,7 @@ import numpy as np
 from pie_h2.errors import NoCertificate
 from pie_h2.plant.fields import feedthrough, white_states
 from pie_h2.plant.gpde import GPDE
-from pie_h2.plant.lags import SINGULAR, null_vector, outlets, singular_direction
+from pie_h2.plant.lags import null_vector
 from pie_h2.plant.loops import channel
 from pie_h2.plant.model import Plant
 from pie_h2.plant.normal import normal
@@ -65,40 +65,6 @@ def require_smooth(plant: GPDE) -> None:
         )
         + ", or use --norm hinf"
     )
-
-
-def require_regular(problem: Plant, estimator: bool) -> None:
-    """D12 must have full column rank, and D21 full row rank."""
-    if (direction := singular_direction(problem.gpde, estimator)) is None:
-        return
-    names = problem.names.y if estimator else problem.names.u
-    listed = ", ".join(
-        name for name, share in zip(names, direction, strict=True) if abs(share) > SINGULAR**0.5
-    )
-    if _is_delayed(problem, estimator, np.abs(direction) > SINGULAR**0.5):
-        raise NoCertificate(
-            f"D21 is singular: the noise on the measurement {listed} is delayed, but also acts sooner. "
-            "That is not supported. Give the measurement a noise of its own, delayed or not"
-            if estimator
-            else f"D12 is singular: the cost of the control {listed} is delayed, in an output that also "
-            "holds other times. That is not supported. Give the control an output of its own, delayed or not"
-        )
-    if estimator:
-        raise NoCertificate(
-            f"D21 is singular: no independent noise lies on the measurement {listed}, so the best gain is "
-            "infinite. Add a disturbance of its own to each measured output"
-        )
-    raise NoCertificate(
-        f"D12 is singular: the control {listed} has no cost of its own, so the best gain is infinite. "
-        "Add each control, with a weight, to the regulated outputs"
-    )
-
-
-def _is_delayed(plant: Plant, estimator: bool, chosen: np.ndarray) -> bool:
-    """Whether these measurements hold a past disturbance, or the past of these controls is regulated."""
-    names = plant.names.w if estimator else np.array(plant.names.u)[chosen].tolist()
-    rows = plant.gpde.y.P[chosen] if estimator else plant.gpde.z.P
-    return bool(rows[:, list(outlets(plant, names).values())].any())
 
 
 def require_stabilizable(plant: GPDE, estimator: bool) -> None:

@@ -10,6 +10,7 @@ from pie_h2.design.degrees import detail, order
 from pie_h2.design.prover import Prover
 from pie_h2.design.riccati_prover import RiccatiProver
 from pie_h2.errors import InputError
+from pie_h2.plant.coupling import exchanges
 from pie_h2.plant.gpde import GPDE, Layout
 from pie_h2.settings import Settings
 
@@ -101,7 +102,9 @@ def ladders(plant: GPDE, settings: Settings, copies: int = 1) -> list[Ladder]:
     if settings.solver != "auto":
         routes = [riccati if settings.solver == "riccati" else sdp]
     else:
-        routes = [sdp, riccati] if is_trivial(plant, settings, copies) else [riccati, sdp]
+        # An H-infinity gain may leave short waves barely damped, and then the SDP finds P far sooner.
+        waves = settings.norm == "hinf" and exchanges(plant) and sdp.is_cheap(settings.degree or FIRST)
+        routes = [sdp, riccati] if waves or is_trivial(plant, settings, copies) else [riccati, sdp]
     degree = routes[0].degrees[0]
     if (needed := routes[0].prover.memory(order(layout, degree))) > (spare := max(cores.spare_memory(), 0)):
         raise InputError(

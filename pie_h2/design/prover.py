@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -25,6 +26,9 @@ from pie_h2.theory.claim import Claim, Theorem, scaled_system
 
 WASTE = 0.2
 """The share of the tolerance that a certificate's margin may add to a squared norm."""
+
+LOOSE = 0.05
+"""A cost this share above the spectral model's is worth a richer P at the same degree."""
 
 STEEP = 6
 """Further degrees for multipliers that must fall off exponentially along a stream that grows on its way."""
@@ -137,10 +141,23 @@ class Prover:
                 if final and not isinstance(error, NoInterior):
                     break  # A higher degree will help more than a richer shape.
                 continue
+            if any(shape.depths) and not (self.THRIFTY or self.hurried):
+                shape, proof = self._deepened(request, shape, proof)
             self._worked[role, transposed] = shape._replace(faces=proof.faces)
             return Claim(proof, units, transposed)
         clock.check(0)
         raise fault if str(fault) else NoInterior()
+
+    def _deepened(self, request: Request, shape: Ansatz, proof: Proof) -> tuple[Ansatz, Proof]:
+        """Where short waves are barely damped, a loose proof gains more from integrals than from degrees."""
+        deeper = [depths for depths in all_depths(request.system) if depths > shape.depths]
+        if deeper and request.goal and proof.cost - request.goal > LOOSE * abs(request.goal):
+            richer, found = shape._replace(depths=deeper[0], faces=None), proof
+            with suppress(NoCertificate, clock.OutOfTime):
+                found = self._attempt(request, richer)
+            if found.cost < proof.cost:
+                return richer, found
+        return shape, proof
 
     def _shapes(self, request: Request) -> list[Ansatz]:
         """From cheap to rich."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import islice
 
@@ -42,6 +43,8 @@ class Search:
     optimum: float | None
     """The least norm on the spectral model. It steers the effort and proves nothing."""
     progress: Progress
+    regular: bool = True
+    """A singular problem has no lower bound: its inequality has no interior."""
     best: UpperBound | None = None
     uncertified: TrialLoop | None = None
     lower: float | None = None
@@ -67,6 +70,11 @@ class Search:
         with clock.lifted():
             return self._bound(end or routes[0].end)
 
+    @property
+    def _brackets(self) -> bool:
+        """Whether this search raises a lower bound. That of an H-infinity norm comes afterwards."""
+        return self.regular and self.settings.norm == "h2"
+
     def _step(self, route: Ladder, degree: int, first: bool) -> bool:
         """Raise what is not yet tight, and say whether the search is done."""
         self.prover, self.aim = route.prover, route.aim(degree)
@@ -83,7 +91,7 @@ class Search:
             return False
         if upper:
             self._attempt("upper", self._raise_upper, degree)
-        if self.settings.norm == "h2" and not coarse and not self._lower_is_tight(self.aim / 2):
+        if self._brackets and not coarse and not self._lower_is_tight(self.aim / 2):
             self._attempt("lower", self._raise_lower, degree)
         self.history.append(Step(degree, self.best.gamma if self.best else None, self.lower, clock.elapsed()))
         self.progress(wording.step(self.history[-1], str(self.faults.get("upper"))))
@@ -127,12 +135,13 @@ class Search:
     def _raise_upper(self, degree: int) -> None:
         faults: list[NoCertificate] = []
         self.stuck |= self.best is not None and self._near(self.best.trial.achieved.value, self.aim / 5)
-        for trial in () if self.stuck else self.proposals(self.prover, degree):
+        trials = iter(() if self.stuck else self.proposals(self.prover, degree))
+        for trial in trials:
             self._judge(trial)
             try:
                 self._certify(trial, degree)
                 self.stuck = bool(faults) and self._near(trial.achieved.value, self.settings.tol)
-                return None
+                return self._back_off(trials, trial, degree)
             except NoCertificate as fault:
                 faults.append(fault)
                 if self.best and not isinstance(fault, NoInterior):
@@ -141,6 +150,16 @@ class Search:
             raise faults[0]
         self.stuck = self._near(self.best.trial.achieved.value, self.settings.tol)
         return self._certify(self.best.trial, degree)
+
+    def _back_off(self, trials: Iterator[TrialLoop], last: TrialLoop, degree: int) -> None:
+        """While the certificate of an H-infinity gain is loose, that of a milder gain may give less."""
+        while self.best and self.settings.norm == "hinf" and last.source == "spectral" and not self._tight():
+            milder = next((trial for trial in trials if trial.backing > last.backing), None)
+            if not milder or milder.achieved.value * (1 + self.settings.tol) > self.best.gamma:
+                return
+            with suppress(NoCertificate):
+                self._certify(last := milder, degree)
+            self.stuck |= self.best.trial is milder and self._tight()
 
     def _certify(self, trial: TrialLoop, degree: int) -> None:
         found = trial.certify(self.prover, degree, self._forms(trial), self._norms(trial))
@@ -187,7 +206,7 @@ class Search:
 
     def _exhausted(self) -> bool:
         """Whether there is no lower bound to raise, and gamma is tight for its gain or has failed."""
-        hopeless = self.settings.norm != "h2" or "lower" in self.faults
+        hopeless = not self._brackets or "lower" in self.faults
         return bool(self.best and not self.lower and hopeless and (self._tight() or "upper" in self.faults))
 
     def _tight(self) -> bool:
@@ -210,7 +229,7 @@ class Search:
 
     def _reference(self) -> float | None:
         """The lower bound or, where none is to be had, the model's optimum."""
-        hoped = self.settings.norm == "h2" and (self.lower or len(self.history) < PATIENCE)
+        hoped = self._brackets and (self.lower or len(self.history) < PATIENCE)
         return self.lower if hoped else self.optimum
 
     def _gap(self, lower: float | None) -> float:

@@ -9,16 +9,21 @@ from functools import partial
 from pie_h2 import clock, pool
 from pie_h2.design import diagnosis, wording
 from pie_h2.design.analysis import require_channel
+from pie_h2.design.gains.central import CentralSequence
 from pie_h2.design.gains.optimal import OptimalGain
-from pie_h2.design.gains.sequence import SOURCES, GainSequence
+from pie_h2.design.gains.sequence import SOURCES, Gains, GainSequence
 from pie_h2.design.ladder import is_trivial, ladders
 from pie_h2.design.search import Search
+from pie_h2.design.singular import Regularisation
+from pie_h2.design.worst_case import bracketed
 from pie_h2.errors import InputError, NoCertificate
-from pie_h2.plant.lags import Undelayed
+from pie_h2.plant.gpde import GPDE
+from pie_h2.plant.lags import Undelayed, singular_direction
 from pie_h2.plant.posedness import require_well_posed
 from pie_h2.plant.regulator import Regulator
 from pie_h2.problem.model import Problem
 from pie_h2.settings import Settings
+from pie_h2.theory.loop import Loop
 from pie_h2.theory.outcome import Bound, Progress, labelled, numerical_trouble
 
 SIDES = {"controller": (False,), "estimator": (True,), "output_feedback": (False, True)}
@@ -43,8 +48,8 @@ def parts(problem: Problem, settings: Settings) -> list[str]:
             raise InputError(
                 f"the {settings.design} design needs `{key}`", "Add it to the file.", problem.file
             )
-    if settings.norm == "hinf" and chosen == ["output_feedback"]:
-        raise InputError("output feedback is designed for the H2 norm only", "Leave out --norm hinf.")
+    if (settings.norm, chosen, settings.gain_source) == ("hinf", ["output_feedback"], "inverse"):
+        raise InputError("H-infinity output feedback has no gain source inverse", "Use spectral.")
     if settings.gain_source not in ("auto", *SOURCES[settings.norm]):
         remedy = f"Use {' or '.join(SOURCES[settings.norm])}."
         raise InputError(f"the gain source {settings.gain_source} exists for the H2 norm only", remedy)
@@ -88,7 +93,7 @@ def design(
     """One design. If it fails, the result says why."""
     with clock.limit(deadline - time.monotonic()):
         try:
-            undelayed = Undelayed(problem.for_norm(settings.norm), SIDES[part])
+            undelayed = Undelayed(problem.for_norm(settings.norm), SIDES[part], settings.norm)
             found = _search(undelayed.plant, part, settings, labelled(progress, part.replace("_", " ")))
         except (NoCertificate, clock.OutOfTime) as fault:
             return Bound("failed", seconds=clock.elapsed(), message=str(fault), norm=settings.norm)
@@ -102,11 +107,24 @@ def _search(problem: Problem, part: str, settings: Settings, progress: Progress)
     if settings.norm == "h2":
         diagnosis.require_no_feedthrough(problem)
     for estimator in SIDES[part]:
-        diagnosis.require_regular(problem, estimator)
         diagnosis.require_stabilizable(problem.gpde, estimator)
     if settings.norm == "h2":
         diagnosis.require_smooth(Regulator(problem.gpde, SIDES[part][0]).plant)
-    routes = ladders(problem.gpde, settings, len(SIDES[part]))
-    sources = [OptimalGain(Regulator(problem.gpde, side), settings, routes[0].prover) for side in SIDES[part]]
-    gains = GainSequence(problem, sources, settings)
-    return Search(settings, gains.at, gains.optimum, progress).run(routes)
+    new_routes = partial(ladders, problem.gpde, settings, len(SIDES[part]))
+    routes = new_routes()
+
+    def gains_for(designed: GPDE) -> Gains:
+        if (settings.norm, part) == ("hinf", "output_feedback"):
+            return CentralSequence(problem, designed, settings)
+        sources = [OptimalGain(Regulator(designed, side), settings, routes[0].prover) for side in SIDES[part]]
+        return GainSequence(problem, sources, settings)
+
+    if singular := [side for side in SIDES[part] if singular_direction(problem.gpde, side) is not None]:
+        return Regularisation(problem, singular, gains_for, settings.tol, progress).design(
+            lambda gains, norm: Search(settings, gains.at, norm, progress, regular=False).run(new_routes())
+        )
+    gains = gains_for(problem.gpde)
+    found = Search(settings, gains.at, gains.optimum, progress).run(routes)
+    if settings.norm == "hinf":
+        return bracketed(Loop(problem, found.K, found.L), found, gains.optimum, settings, progress)
+    return found

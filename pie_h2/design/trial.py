@@ -32,6 +32,8 @@ class TrialLoop:
     source: str | None = None
     residual: float | None = None
     conforming: bool = False
+    backing: int = 1
+    """How far an H-infinity gain aims above the optimum, in units of the first slack."""
 
     @cached_property
     def achieved(self) -> Estimate:

@@ -71,8 +71,11 @@ def lower_units(loop: Loop, stage: Stage, transposed: bool) -> Scaling:
         L = loop.L.injection(replace(loop.plant, gpde=stage.regulator.original))
         return regulator_units(stage.regulator, L, "h2", True)
     assert loop.K
-    units = regulator_units(stage.regulator, loop.K.feedback(loop.plant), "h2", False)
-    # With an estimator the bound is far above the norm of state feedback, which these units make 1.
+    return with_known(regulator_units(stage.regulator, loop.K.feedback(loop.plant), "h2", False), stage)
+
+
+def with_known(units: Scaling, stage: Stage) -> Scaling:
+    """With an estimator the bound is far above the norm of state feedback, which the given units make 1."""
     growth = np.sqrt(1 + max(stage.known, 0) / units.norm_unit("h2") ** 2)
     return replace(units, w=units.w / growth, y=np.full(stage.plant.layout.y, units.z))
 

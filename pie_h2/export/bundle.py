@@ -18,6 +18,7 @@ from pie_h2.export.models import Models
 from pie_h2.export.reduction import LOSS, Candidate, Choices, balancings
 from pie_h2.export.sampled import StateSpace
 from pie_h2.operators.legendre import Array
+from pie_h2.plant.central import operators
 from pie_h2.plant.fields import owners
 from pie_h2.plant.gain import Gain
 from pie_h2.plant.model import Names
@@ -40,6 +41,8 @@ COMBINED = (
     "The controller combines the state feedback and the estimator, which were designed apart. "
     "'pie-h2 synth --design output-feedback' designs them as a pair."
 )
+
+CENTRAL = "K and L alone are not this H-infinity controller: its observer also has the result file's F and M."
 
 SAMPLED = "the proof is for continuous time and does not cover a sampled loop"
 
@@ -122,9 +125,12 @@ def prepare(
         require_well_posed(problem)
     except NoCertificate as fault:
         notes.append(f"No finite model is faithful, as {fault}.")
+    central = operators(problem, K, L)[2:] if K and L else ()
     models = Models(
-        problem.gpde, K.feedback(problem) if K else None, L.injection(problem) if L else None, kind
+        problem.gpde, K.feedback(problem) if K else None, L.injection(problem) if L else None, kind, central
     )
+    if central:
+        notes.append(CENTRAL)
     modes, change = models.resolution()
     if change > UNSETTLED:
         notes.append(f"The plant's model has not settled at {modes} modes.")

@@ -38,6 +38,8 @@ class Models:
     K: PIOperator | None
     L: PIOperator | None
     kind: str
+    central: tuple[PIOperator, ...] = ()
+    """F and M, for H-infinity output feedback."""
 
     def layout(self, modes: int) -> Layout:
         """The counts of the signals of ``plant``, in which each field is expanded."""
@@ -57,7 +59,7 @@ class Models:
     def controller(self, modes: int) -> StateSpace:
         """The observer with its state fed back, from y to u."""
         assert self.K and self.L
-        return self._finite(loops.compensator(self.gpde, self.K, self.L), modes)
+        return self._finite(loops.compensator(self.gpde, self.K, self.L, *self.central), modes)
 
     def gains(self, modes: int) -> dict[str, Array]:
         """K and L for the state of ``plant``. Through a boundary, each also acts on itself at once."""

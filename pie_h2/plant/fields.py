@@ -11,20 +11,25 @@ import numpy as np
 from pie_h2.operators.graph import components
 from pie_h2.operators.inverse import basis
 from pie_h2.operators.pi import PIOperator
-from pie_h2.plant.gpde import GPDE, derived
+from pie_h2.plant.gpde import GPDE, Layout, derived
 from pie_h2.plant.loops import assemble, inputs, with_inputs
 from pie_h2.plant.normal import normal
 
 
-def expanded(plant: GPDE, size: int) -> GPDE:
+def expanded(plant: GPDE, size: int, kinds: str = "wz") -> GPDE:
     """The plant with the first Legendre coefficients of each field in its place, after the other w and z."""
     layout = plant.layout
-    if layout.z_fields:
+    if layout.z_fields and "z" in kinds:
         z = basis(plant.z.range, size).H @ plant.z
         plant = assemble(layout, plant.A, z, plant.y, plant.conditions)
-    if layout.w_fields:
+    if layout.w_fields and "w" in kinds:
         plant = with_inputs(plant, inputs(plant, "w") @ basis(plant.w.range, size), inputs(plant, "u"))
     return plant
+
+
+def size_of(layout: Layout, kind: str, count: int) -> int:
+    """The size at which w or z has so many entries once it is expanded."""
+    return (count - int(getattr(layout, kind))) // max(int(getattr(layout, f"{kind}_fields")), 1)
 
 
 def owners(numbers: int, fields: int, count: int) -> np.ndarray:

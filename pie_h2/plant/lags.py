@@ -53,6 +53,7 @@ class Undelayed(Generic[_Plant]):
 
     original: _Plant
     sides: Sequence[bool]
+    norm: str = "h2"
 
     @cached_property
     def plant(self) -> _Plant:
@@ -99,7 +100,8 @@ class Undelayed(Generic[_Plant]):
         """The links that alone take a disturbance, each with that column and its inlet's condition."""
         plant, found = self.original, {}
         layout, operator = plant.gpde.layout, plant.gpde.operator
-        for link in outlets(plant, plant.names.w) if self._is_singular(True) else ():
+        central = self.norm == "hinf" and len(self.sides) > 1  # Its observer feeds w, so w cannot be moved.
+        for link in outlets(plant, plant.names.w) if self._is_singular(True) and not central else ():
             column = layout.column["w"][plant.entries("w").index(plant.segments[link].name)]
             inlet = int(np.flatnonzero(plant.gpde.conditions.P[:, _column(layout, 0, link)])[0])
             rows = [row for row in range(layout.range.finite) if row != layout.row["conditions"][inlet]]

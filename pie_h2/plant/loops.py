@@ -1,6 +1,7 @@
 """Loops closed in the GPDE itself, so that a gain on a boundary input becomes an integral condition.
 
-K maps the argument of the plant to u, and L maps y_hat - y to its rows: see ``Gain``.
+K maps the argument of the plant to u, and L maps y_hat - y to its rows: see ``Gain``. For F and M
+see ``central``.
 """
 
 from __future__ import annotations
@@ -69,34 +70,42 @@ def observer_error(plant: GPDE, L: PIOperator) -> GPDE:
     return channel(with_injection(plant, L), "w", "z")
 
 
-def compensator(plant: GPDE, K: PIOperator, L: PIOperator) -> GPDE:
+def compensator(
+    plant: GPDE, K: PIOperator, L: PIOperator, F: PIOperator | None = None, M: PIOperator | None = None
+) -> GPDE:
     """The observer-based controller as a system: its input w is the plant's y, its output z is u."""
-    observer = with_feedback(with_injection(plant, L), K)
-    rows = with_inputs(observer, -L, L.columns())
-    gain = K.columns(_without_inputs(plant.layout), range(len(plant.layout.jets)))
-    u = gain @ PIOperator.identity(rows.layout.source).rows(
-        _without_inputs(rows.layout), range(len(plant.layout.jets))
-    )
+    layout = plant.layout
+    direct = PIOperator.matrix(np.zeros((layout.u, layout.y)))
+    if F and M:
+        plant = GPDE(layout, cancel(plant.operator, inputs(plant, "w") @ -F))
+        # y_hat holds D22 u.
+        solved = PIOperator.matrix(np.linalg.inv(np.eye(layout.u) - M.P @ plant.y.P[:, layout.column["u"]]))
+        K, direct = solved @ (K + M @ plant.y), -(solved @ M)
+    observer = with_injection(plant, L)
+    rows = with_inputs(with_feedback(observer, K), inputs(observer, "u") @ direct - L, L.columns())
+    rest = K.columns(layout.column["e"], range(len(layout.jets)))
+    u = PIOperator.block([[K.columns(layout.column["v"]), direct, rest]])
     return assemble(rows.layout, rows.A, u, u.rows(), rows.conditions)
 
 
-def output_feedback(plant: GPDE, K: PIOperator, L: PIOperator) -> GPDE:
-    """The loop u = K x_hat, from w to z, in the states x and then x - x_hat. Its output y is u.
+def output_feedback(
+    plant: GPDE, K: PIOperator, L: PIOperator, F: PIOperator | None = None, M: PIOperator | None = None
+) -> GPDE:
+    """The loop under ``compensator``, from w to z, in the states x and then x - x_hat. Its output y is u.
 
-    The observer knows u, so D22 cancels from y_hat - y and the error does not depend on the plant's state.
+    The observer knows u, so D22 cancels from y_hat - y and the error is driven by w - F x_hat alone.
     """
     one = plant.layout
     both = one.beside(one)
     state, error = argument_of(one, both), argument_of(one, both, one)
     u = K @ (state - error)
+    if F and M:
+        error -= plant.w.H @ F @ (state - error)
+        u -= M @ plant.y @ error
     rows = [plant.operator @ state + inputs(plant, "u") @ u, with_injection(plant, L).operator @ error]
     A = PIOperator.stack(*(part.rows(one.row["v"], one.states) for part in rows))
     conditions = PIOperator.stack(*(part.rows(one.row["conditions"]) for part in rows))
     return assemble(both, A, rows[0].rows(one.row["z"], one.z_rows), u, conditions)
-
-
-def _without_inputs(layout: Layout) -> list[int]:
-    return [*layout.column["v"], *layout.column["e"]]
 
 
 def argument_of(

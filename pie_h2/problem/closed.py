@@ -15,6 +15,7 @@ import numpy as np
 from pie_h2.errors import InputError
 from pie_h2.operators.legendre import Array
 from pie_h2.plant import connection, loops
+from pie_h2.plant.central import CentralGain, operators
 from pie_h2.plant.gain import Gain
 from pie_h2.plant.gpde import GPDE
 from pie_h2.problem.model import Problem
@@ -40,7 +41,12 @@ class Controller:
         return f"a controller of order {order}" if (order := len(self.matrices["A"])) else "a static gain"
 
     def dumps(self) -> str:
-        groups = {"matrices": self.matrices} | {key: vars(gain) for key in "KL" if (gain := vars(self)[key])}
+        gains = {"K": self.K, "L": self.L, "F": getattr(self.K, "F", None)}
+        groups = {"matrices": self.matrices} | {
+            key: {name: part for name, part in vars(gain).items() if name != "F"}
+            for key, gain in gains.items()
+            if gain
+        }
         content = {
             key: {name: [array.shape, array.ravel().tolist()] for name, array in group.items()}
             for key, group in groups.items()
@@ -59,9 +65,11 @@ class Controller:
             for key, group in content.items()
         }
         matrices = groups.pop("matrices")
-        return cls(
-            matrices, design and parse(design), **{key: Gain(**group) for key, group in groups.items()}
-        )
+        gains: dict[str, Gain] = {}
+        if "F" in groups:
+            gains["K"] = CentralGain(**groups.pop("K"), F=Gain(**groups.pop("F")))
+        gains |= {key: Gain(**group) for key, group in groups.items()}
+        return cls(matrices, design and parse(design), gains.get("K"), gains.get("L"))
 
     def loop(self, plant: Problem, sign: float = 1.0) -> GPDE:
         """The loop from w to z, with u times ``sign``. Its output y is u."""
@@ -70,7 +78,7 @@ class Controller:
             _require_same_states(plant, design)
             return loops.state_feedback(plant.gpde, sign * self.K.feedback(plant))
         if design and self.K and self.L:
-            system = loops.compensator(design.gpde, self.K.feedback(design), self.L.injection(design))
+            system = loops.compensator(design.gpde, *operators(design, self.K, self.L))
         else:
             system = connection.finite(**self.matrices)
         layout, own = plant.gpde.layout, system.layout

@@ -12,6 +12,7 @@ import numpy as np
 from pie_h2.errors import InputError
 from pie_h2.operators.legendre import Array, resize
 from pie_h2.plant import loops
+from pie_h2.plant.central import CentralGain, operators
 from pie_h2.plant.fields import feedthrough
 from pie_h2.plant.gpde import GPDE
 from pie_h2.plant.whiteness import is_rough
@@ -191,15 +192,17 @@ def _inputs(
 
 def _loops(problem: Problem, parts: Mapping[str, Bound]) -> Iterator[tuple[str, GPDE]]:
     plant = problem.gpde
-    K = {name: bound.K.feedback(problem) for name, bound in parts.items() if bound.K}
-    L = {name: bound.L.injection(problem) for name, bound in parts.items() if bound.L}
+    K = {name: bound.K for name, bound in parts.items() if bound.K}
+    L = {name: bound.L for name, bound in parts.items() if bound.L}
     yield "open_loop", loops.channel(plant, "w", "z", "y")
     if "controller" in K:
-        yield "controller", loops.state_feedback(plant, K["controller"])
-    if L:
-        yield "estimator", loops.observer_error(plant, L.get("estimator") or L["output_feedback"])
+        yield "controller", loops.state_feedback(plant, K["controller"].feedback(problem))
+    if L and not isinstance(K.get("output_feedback"), CentralGain):  # Its L is no estimator by itself.
+        gain = L.get("estimator") or L["output_feedback"]
+        yield "estimator", loops.observer_error(plant, gain.injection(problem))
     if "output_feedback" in K and "output_feedback" in L:
-        yield "output_feedback", loops.output_feedback(plant, K["output_feedback"], L["output_feedback"])
+        gains = operators(problem, K["output_feedback"], L["output_feedback"])
+        yield "output_feedback", loops.output_feedback(plant, *gains)
 
 
 def _twice(given: Stimulus | None) -> Stimulus | None:

@@ -31,7 +31,7 @@ def h2_design(system: System, w: int) -> tuple[Array, float]:
     A, B, C, D = system
     for extra in WEIGHTS:
         Q = C.T @ C + extra * np.eye(len(A))
-        solution = _riccati(A, B[:, w:], Q, D[:, w:].T @ D[:, w:], C.T @ D[:, w:])
+        solution = stabilizing(A, B[:, w:], Q, D[:, w:].T @ D[:, w:], C.T @ D[:, w:])
         if solution and (found := _refined(system, solution[1], 0 if extra else KLEINMAN)):
             return found
     raise NoCertificate("the Riccati equation of the spectral model has no stabilizing solution")
@@ -59,11 +59,11 @@ def hinf_gain(system: System, w: int, level: float) -> Array | None:
     R = D.T @ D - level**2 * np.diag(np.arange(B.shape[1]) < w)
     if np.linalg.eigvalsh(R[:w, :w])[-1] >= 0:
         return None
-    solution = _riccati(A, B, C.T @ C + WEIGHTS[1] * np.eye(len(A)), R, C.T @ D)
+    solution = stabilizing(A, B, C.T @ C + WEIGHTS[1] * np.eye(len(A)), R, C.T @ D)
     if solution is None:
         return None
     X, K = solution[0], solution[1][w:]
-    stable = _stable(A + B @ solution[1]) and _stable(A + B[:, w:] @ K)
+    stable = is_stable(A + B @ solution[1]) and is_stable(A + B[:, w:] @ K)
     return K if np.linalg.eigvalsh(X)[0] > -1e-7 * np.abs(X).max() and stable else None
 
 
@@ -82,7 +82,7 @@ def hinf_design(system: System, w: int, slack: float) -> tuple[Array, float]:
     return (K if relaxed is None else relaxed), float(high)
 
 
-def _riccati(A: Array, B: Array, Q: Array, R: Array, S: Array) -> tuple[Array, Array] | None:
+def stabilizing(A: Array, B: Array, Q: Array, R: Array, S: Array) -> tuple[Array, Array] | None:
     """The stabilizing solution and its gain."""
     direct = np.linalg.solve(R, S.T)
     if (X := riccati.solve(A - B @ direct, B @ np.linalg.solve(R, B.T), Q - S @ direct)) is None:
@@ -90,5 +90,5 @@ def _riccati(A: Array, B: Array, Q: Array, R: Array, S: Array) -> tuple[Array, A
     return X, -direct - np.linalg.solve(R, B.T @ X)
 
 
-def _stable(A: Array) -> bool:
+def is_stable(A: Array) -> bool:
     return bool(np.linalg.eigvals(A).real.max() < 0)

@@ -9,7 +9,9 @@ import numpy as np
 
 from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
+from pie_h2.plant.central import CentralGain
 from pie_h2.plant.convert import to_pie
+from pie_h2.plant.fields import size_of
 from pie_h2.plant.gain import Gain, lengths
 from pie_h2.plant.gpde import Trace
 from pie_h2.plant.loops import with_inputs
@@ -22,20 +24,16 @@ Fetch = Callable[[str, tuple[int | None, ...]], Array]
 
 
 def feedback_datasets(problem: Problem, gain: Gain) -> dict[str, Array]:
-    """K in every stored form."""
+    """K in every stored form, and the gains that go with that of a central controller."""
     layout, pie = problem.gpde.layout, to_pie(problem.gpde)
-    ends, inner = _traces(problem)
     K, length = gain.feedback(problem) @ pie.argument, lengths(problem)
     ode, extra, inputs = np.split(K.P, [layout.ode, layout.ode + len(pie.extra)], axis=1)
     highest = K.Q1[:, layout.states] * (length ** (np.array(layout.orders) - 1.0))[:, None]
     whole, pieces = _spread(problem, highest)
     profiles = gain.profiles(problem)
     return {
-        "K_ode": gain.ode,
-        "K_pde": gain.pde,
-        "K_b": gain.points[:, ends],
-        "K_segments": gain.segments,
-        "K_points": gain.points[:, inner],
+        **_defining(problem, "K", gain),
+        **({**_defining(problem, "F", gain.F), "M": gain.M} if isinstance(gain, CentralGain) else {}),
         "K_pie_ode": ode,
         "K_pie": whole,
         "K_pie_segments": pieces,
@@ -46,6 +44,12 @@ def feedback_datasets(problem: Problem, gain: Gain) -> dict[str, Array]:
         "samples/K_pie": _on_domain(problem, highest),
         **_grids(problem),
     }
+
+
+def _defining(problem: Problem, letter: str, gain: Gain) -> dict[str, Array]:
+    ends, inner = (gain.points[:, places] for places in _traces(problem))
+    parts = {"ode": gain.ode, "pde": gain.pde, "b": ends, "segments": gain.segments, "points": inner}
+    return {f"{letter}_{name}": array for name, array in parts.items()}
 
 
 def injection_datasets(problem: Problem, gain: Gain) -> dict[str, Array]:
@@ -71,18 +75,28 @@ def injection_datasets(problem: Problem, gain: Gain) -> dict[str, Array]:
     return {name: array.swapaxes(0, 1) for name, array in transposed.items()} | _grids(problem)
 
 
-def read_feedback(problem: Problem, fetch: Fetch) -> Gain:
-    """K from the datasets that define it."""
+def read_feedback(problem: Problem, fetch: Fetch, letter: str = "K") -> Gain:
+    """K, or F, from the datasets that define it."""
     layout = problem.gpde.layout
-    ends, inner = _traces(problem)
-    points = np.zeros((layout.u, len(layout.traces)))
-    points[:, ends] = fetch("K_b", (layout.u, len(ends)))
-    points[:, inner] = fetch("K_points", (layout.u, len(inner)))
-    ode, pde = (
-        fetch("K_ode", (layout.u, layout.ode)),
-        fetch("K_pde", (layout.u, len(problem.names.pde), None)),
+    rows, (ends, inner) = layout.u if letter == "K" else layout.w, _traces(problem)
+    if letter == "F" and layout.w_fields:
+        size = size_of(layout, "w", len(fetch("F_ode", (None, layout.ode))))
+        rows += max(size, 1) * layout.w_fields
+    points = np.zeros((rows, len(layout.traces)))
+    points[:, ends] = fetch(f"{letter}_b", (rows, len(ends)))
+    points[:, inner] = fetch(f"{letter}_points", (rows, len(inner)))
+    return Gain(
+        fetch(f"{letter}_ode", (rows, layout.ode)),
+        fetch(f"{letter}_pde", (rows, len(problem.names.pde), None)),
+        fetch(f"{letter}_segments", (rows, len(problem.segments), None)),
+        points,
     )
-    return Gain(ode, pde, fetch("K_segments", (layout.u, len(problem.segments), None)), points)
+
+
+def read_central(problem: Problem, K: Gain, fetch: Fetch) -> CentralGain:
+    """K with the further gains of H-infinity output feedback."""
+    M = fetch("M", (len(problem.names.u), len(problem.names.y)))
+    return CentralGain(**vars(K), F=read_feedback(problem, fetch, "F"), M=M)
 
 
 def read_injection(problem: Problem, fetch: Fetch) -> Gain:

@@ -40,6 +40,8 @@ FIELDS: dict[str, type] = {
     "norm": str,
     "form": str,
     "inversion_residual": float,
+    "weight": float,
+    "gain_size": float,
 }
 """The scalar fields of a Bound, as the file holds them."""
 
@@ -151,7 +153,7 @@ def read_problem(tree: Tree) -> Problem:
 
 def read_part(problem: Problem, part: str, tree: Tree) -> Bound | Stability:
     """One part, from its datasets. Its caveats are derived anew."""
-    tree = {"achieved_digits": np.array(math.nan)} | tree  # Format 1 has none.
+    tree = dict.fromkeys(("achieved_digits", "weight", "gain_size"), np.array(math.nan)) | tree  # Format 1.
     kinds = STABILITY_FIELDS if part == "stability" else FIELDS
     fields = {name: _scalar(tree, name, kind) for name, kind in kinds.items()}
     if fields["status"] not in ("certified", "estimated", "failed"):
@@ -160,6 +162,8 @@ def read_part(problem: Problem, part: str, tree: Tree) -> Bound | Stability:
         if fields["status"] != "failed" or f"{letter}_ode" in tree:
             decode = gains.read_feedback if letter == "K" else gains.read_injection
             fields[letter] = decode(problem, partial(_finite, tree))
+    if "K" in fields and "L" in fields and fields["norm"] == "hinf":
+        fields["K"] = gains.read_central(problem, fields["K"], partial(_finite, tree))
     proof = {name: value for name, value in tree.items() if not name.startswith(seals.FOLDER)}
     certificate = {name: _numeric(proof, f"certificate/{name}") for name in _under(proof, "certificate/")}
     fields |= {"message": fields["message"] or "", "seconds": fields["seconds"] or 0.0}

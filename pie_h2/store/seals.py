@@ -43,7 +43,7 @@ def changes(problem: str, part: Mapping[str, Any]) -> list[str]:
 def _subject(name: str) -> str:
     if name.startswith("certificate/"):
         return "certificate"
-    return "gain" if name.startswith(("K_", "L_", "samples/")) else "figures"
+    return "gain" if name.startswith(("K_", "L_", "F_", "M", "samples/")) else "figures"
 
 
 def _canonical(value: Any) -> bytes:

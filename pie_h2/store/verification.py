@@ -22,9 +22,9 @@ from pie_h2.problem.reader import parse
 from pie_h2.theory import caveats
 from pie_h2.theory.claim import Claim, stored_claim, under
 from pie_h2.theory.loop import Loop
-from pie_h2.theory.lower import stored_square
 from pie_h2.theory.outcome import Bound, Stability
 from pie_h2.theory.theorems import UPPER, decay
+from pie_h2.theory.witness import stored_lower
 
 MODEL_ERROR = 1e-5
 """What rounding may do to ``achieved`` on a stiff model, however well it has settled."""
@@ -45,11 +45,11 @@ def caveats_of(problem: Problem, part: str, outcome: Bound | Stability) -> cavea
     """The caveats that follow from the problem and from the stored faces, which ``faults`` checks."""
     if outcome.status == "failed":
         return ()
-    found = [caveats.of_problem(problem)]
+    found = [caveats.of_problem(problem), ("regularised",) * bool(getattr(outcome, "weight", None))]
     for path in ("upper", "decay", "margin"):
         with suppress(PieH2Error, *MISFIT):
             plant, rate = (problem, 0.0) if isinstance(outcome, Bound) else _subject(problem, outcome, path)
-            states = len(_undelayed(plant, part).plant.segments) * max(len(GAINS[part]), 1)
+            states = len(_undelayed(plant, part, outcome).plant.segments) * max(len(GAINS[part]), 1)
             faces = [stored_face(under(outcome.certificate, path), index, states) for index in (0, 1)]
             found.append(
                 caveats.of_margin(plant, faces) if path == "margin" else caveats.of_faces(faces, rate)
@@ -98,7 +98,7 @@ def _in_order(bound: Bound) -> bool:
 def _bound_checks(problem: Problem, part: str, bound: Bound) -> Checks:
     @cache
     def loop() -> Loop:
-        undelayed = _undelayed(problem.for_norm(bound.norm), part)
+        undelayed = _undelayed(problem.for_norm(bound.norm), part, bound)
         return Loop(undelayed.plant, undelayed.narrowed(bound.K, False), undelayed.narrowed(bound.L, True))
 
     checks, gamma, lower = Checks(), bound.gamma, bound.lower
@@ -109,8 +109,8 @@ def _bound_checks(problem: Problem, part: str, bound: Bound) -> Checks:
     return checks
 
 
-def _undelayed(problem: Problem, part: str) -> Undelayed[Problem]:
-    return Undelayed(problem, [name == "L" for name in GAINS[part]])
+def _undelayed(problem: Problem, part: str, outcome: Bound | Stability) -> Undelayed[Problem]:
+    return Undelayed(problem, [name == "L" for name in GAINS[part]], getattr(outcome, "norm", "h2"))
 
 
 def _check_gamma(loop: Loop, bound: Bound, gamma: float) -> None:
@@ -125,10 +125,8 @@ def _check_gamma(loop: Loop, bound: Bound, gamma: float) -> None:
 
 
 def _check_lower(loop: Loop, bound: Bound, lower: float) -> None:
-    if bound.norm != "h2":
-        raise NoCertificate("only an H2 norm has a lower bound")
     require_well_posed(loop.plant)
-    proved = loop.lower(stored_square(loop, bound.certificate), outward=0)
+    proved = stored_lower(loop, bound.norm, bound.certificate)
     _require_same(lower, proved, lower <= proved)
 
 

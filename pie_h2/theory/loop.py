@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from pie_h2.errors import NoCertificate
+from pie_h2.plant.central import operators
 from pie_h2.plant.centres import in_slopes
 from pie_h2.plant.gain import Gain
 from pie_h2.plant.gpde import GPDE
@@ -35,7 +36,7 @@ class Loop:
         """The system whose norm gamma bounds."""
         plant, system = self.plant, self.plant.gpde
         if self.K and self.L:
-            system = output_feedback(system, self.K.feedback(plant), self.L.injection(plant))
+            system = output_feedback(system, *operators(plant, self.K, self.L))
         elif self.K:
             system = state_feedback(system, self.K.feedback(plant))
         elif self.L:

@@ -15,6 +15,7 @@ import numpy as np
 from pie_h2.operators.legendre import Array
 from pie_h2.operators.pi import PIOperator
 from pie_h2.plant.centres import in_slopes
+from pie_h2.plant.filters import sharpened
 from pie_h2.plant.gain import Gain
 from pie_h2.plant.gpde import GPDE
 from pie_h2.plant.loops import assemble
@@ -48,8 +49,13 @@ class Stage:
         return partial(h2_lower, known=self.known / units.norm_unit("h2") ** 2)
 
 
-def lower_square(loop: Loop, prove: Callable[[Stage], Claim]) -> tuple[float, dict[str, Array]]:
-    """The bound for the kind of gains that the loop has, and its certificate."""
+def lower_square(
+    loop: Loop, prove: Callable[[Stage], Claim], filtered: bool = False
+) -> tuple[float, dict[str, Array]]:
+    """The bound for the kind of gains that the loop has, and its certificate.
+
+    ``filtered`` says that w drives ODE states alone, so that there is no white noise on y.
+    """
     plant, known, arrays = loop.plant.gpde, 0.0, {}
     K = loop.K.feedback(loop.plant) if loop.K and loop.L else None
 
@@ -61,8 +67,7 @@ def lower_square(loop: Loop, prove: Callable[[Stage], Claim]) -> tuple[float, di
     if not (loop.K or loop.L):
         return settle(Stage("lower/open", loop.system)), arrays
     if loop.L:
-        z = _weight(plant) @ K if K else plant.z
-        estimation = Regulator(assemble(plant.layout, plant.A, z, plant.y, plant.conditions), True)
+        estimation = Regulator(estimation_of(plant, K, filtered) if K else plant, True)
         known = settle(Stage("lower/estimation", estimation.plant, estimation))
     if loop.K:
         control = Regulator(plant, False)
@@ -74,13 +79,21 @@ def lower_square(loop: Loop, prove: Callable[[Stage], Claim]) -> tuple[float, di
     return known, arrays
 
 
-def stored_square(loop: Loop, certificate: Certificate) -> float:
+def estimation_of(plant: GPDE, K: PIOperator, filtered: bool) -> GPDE:
+    """The plant whose z is the control that output feedback has to estimate."""
+    estimated = assemble(plant.layout, plant.A, _weight(plant) @ K, plant.y, plant.conditions)
+    return sharpened(estimated) if filtered else estimated
+
+
+def stored_square(loop: Loop, certificate: Certificate, filtered: bool = False) -> float:
     """The bound that a stored certificate proves."""
     if loop.K and loop.L:
         loop = replace(loop, K=Gain(*(under(certificate, "lower/K")[field.name] for field in fields(Gain))))
-    return lower_square(loop, lambda s: stored_claim(s.theorem, s.plant, certificate, s.path, s.transposed))[
-        0
-    ]
+
+    def stored(stage: Stage) -> Claim:
+        return stored_claim(stage.theorem, stage.plant, certificate, stage.path, stage.transposed)
+
+    return lower_square(loop, stored, filtered)[0]
 
 
 def _weight(plant: GPDE) -> PIOperator:

@@ -57,6 +57,9 @@ class Bound:
     caveats: Caveats = ()
     achieved_digits: int | None = None
     """How many digits of ``achieved`` have settled. To that many, it lies in the bracket."""
+    weight: float | None = None
+    """The largest weight that was added to a singular problem, and below, the size of the gain for it."""
+    gain_size: float | None = None
     origin: Origin | None = field(default=None, repr=False)
 
 

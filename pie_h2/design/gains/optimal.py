@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from pie_h2.design.prover import Prover
 from pie_h2.design.units import regulator_units
 from pie_h2.errors import NoCertificate
 from pie_h2.operators import inverse, legendre
+from pie_h2.operators.legendre import Array
 from pie_h2.operators.pi import PIOperator, Space
 from pie_h2.plant.dual import dual
 from pie_h2.plant.gpde import GPDE
@@ -23,7 +25,7 @@ from pie_h2.plant.scaling import Scaling, balance
 from pie_h2.plant.whiteness import completed
 from pie_h2.settings import Settings
 from pie_h2.spectral import riccati
-from pie_h2.spectral.model import discretize
+from pie_h2.spectral.model import Model, discretize
 from pie_h2.spectral.refinement import AFFORDABLE, LARGEST, refine, resolutions
 from pie_h2.theory.claim import scaled_system
 from pie_h2.theory.impulse import at_boundary
@@ -38,8 +40,20 @@ SETTLED = 0.03
 NEGLIGIBLE = 1e-9
 """A scaled gain this small is the solver's noise on a gain that is zero."""
 
+FIELD_SIZE = 12
+"""The coefficients of a field that a worst case is made of. Short waves gain too little to be the worst."""
+
 HINF_SLACK = 0.4
 """The share of the tolerance by which an H-infinity gain aims above the optimum, where it is infinite."""
+
+
+class _Solution(NamedTuple):
+    """The best gain on a model of the scaled plant."""
+
+    gain: PIOperator
+    units: Scaling
+    norm: float
+    model: Model
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +65,7 @@ class OptimalGain:
     prover: Prover
 
     @cached_property
-    def _riccati(self) -> tuple[PIOperator, Scaling, float]:
+    def _riccati(self) -> _Solution:
         plant, estimator = self.regulator.plant, self.regulator.estimator
         layout, units = plant.layout, self.regulator.with_channels(balance(plant))
         scaled, gains, faults = units.apply(plant), {}, []
@@ -78,15 +92,12 @@ class OptimalGain:
         if not gains:
             raise faults[0]
         model, K = discretize(scaled, modes), gains[modes] * (np.abs(gains[modes]).max() > NEGLIGIBLE)
-        tests = model.tests * model.units[:, None] ** (2 * estimator)
-        kernel = np.tensordot(K[:, layout.ode :], tests, axes=1)
-        gain = PIOperator.of(Space(len(K)), layout.state, P=K[:, : layout.ode], Q1=kernel)
-        return gain, units, optimum * units.norm_unit(self.settings.norm)
+        return _Solution(on_plant(K, model, estimator), units, optimum, model)
 
     @property
     def optimum(self) -> float:
         """The least norm on the spectral model."""
-        return self._riccati[2]
+        return self._riccati.norm * self._riccati.units.norm_unit(self.settings.norm)
 
     def _units(self, transposed: bool) -> Scaling:
         """Units for an inequality on the open plant: those of its best loop, if that is known."""
@@ -101,10 +112,17 @@ class OptimalGain:
         scaled = scaled_system(self.regulator.plant, units, False)
         return channel(scaled, "y") if self.regulator.estimator else dual(channel(scaled, "u"))
 
-    def spectral(self, degree: int, conforming: bool = False) -> tuple[PIOperator, None]:
-        """The Riccati gain of the spectral model, cut to the degree, and made to conform if that is asked."""
-        gain, units, _ = self._riccati
-        gain = _cut(gain, gain_size(degree))
+    def spectral(self, degree: int, conforming: bool = False, backing: int = 1) -> tuple[PIOperator, None]:
+        """The Riccati gain of the spectral model, cut to the degree, and made to conform if that is asked.
+
+        An H-infinity gain aims ``backing`` times the first slack above the optimum.
+        """
+        (gain, units, norm, model), estimator = self._riccati, self.regulator.estimator
+        if backing > 1:
+            finite, w = (model.system.T, model.layout.z) if estimator else (model.system, model.layout.w)
+            K = riccati.hinf_gain(finite, w, norm * (1 + backing * HINF_SLACK * self.settings.tol))
+            gain = gain if K is None else on_plant(K, model, estimator)
+        gain = cut(gain, gain_size(degree))
         if conforming:
             gain = conform(gain, self._other_side(units))
         return self.regulator.gain(gain, units), None
@@ -113,8 +131,8 @@ class OptimalGain:
         """The whole Riccati gain, cross terms included, tamed at a size if it is at the boundary."""
         if not self.regulator.at_boundary:
             return self.spectral(degree)
-        gain, units, _ = self._whole._riccati
-        return self._whole.regulator.gain(tame(_cut(gain, size), self._whole._other_side(units)), units), None
+        gain, units = self._whole._riccati[:2]
+        return self._whole.regulator.gain(tame(cut(gain, size), self._whole._other_side(units)), units), None
 
     @cached_property
     def _whole(self) -> OptimalGain:
@@ -155,8 +173,15 @@ class OptimalGain:
             raise NoCertificate(f"the inverse of P gives no gain with {what}. Use another --gain-source")
         proof = self._sdp.prove("inverse", ESTIMATOR[norm], regulator.plant, units, transposed, degree).proof
         L, residual = inverse.solve(proof.value("P"), proof.value("Z"))
-        return regulator.gain(_cut(L.H, gain_size(degree)), units), residual
+        return regulator.gain(cut(L.H, gain_size(degree)), units), residual
 
 
-def _cut(gain: PIOperator, size: int) -> PIOperator:
+def on_plant(gain: Array, model: Model, dual: bool) -> PIOperator:
+    """A gain on the model's state, or on that of its dual, as an operator on the plant's."""
+    layout = model.layout
+    kernel = np.tensordot(gain[:, layout.ode :], model.tests * model.units[:, None] ** (2 * dual), axes=1)
+    return PIOperator.of(Space(len(gain)), layout.state, P=gain[:, : layout.ode], Q1=kernel)
+
+
+def cut(gain: PIOperator, size: int) -> PIOperator:
     return replace(gain, Q1=legendre.trim(gain.Q1[..., :size]))

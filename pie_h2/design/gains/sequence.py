@@ -7,8 +7,9 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 from operator import methodcaller
-from typing import Any
+from typing import Any, Protocol
 
 from pie_h2.design.degrees import gain_size
 from pie_h2.design.gains.optimal import OptimalGain
@@ -41,6 +42,33 @@ TAMED = 5
 FINE = 10
 """A degree at which the spectral gains are as good as uncut."""
 
+BACKING_OFF = (4, 16, 64)
+"""Multiples of the first slack above the least H-infinity norm. A gain may grow like its inverse."""
+
+
+def backing_off(trial: Callable[[int], TrialLoop], optimum: float, tol: float) -> Iterator[TrialLoop]:
+    """Ever milder H-infinity gains, from the one that is best on the model.
+
+    Near the optimum a gain is large. So it loses more by being cut, and is harder to certify.
+    """
+    first, milder = trial(1), map(trial, BACKING_OFF)
+    if first.achieved.value <= optimum * (1 + tol):
+        return chain([first], milder)
+    return iter(sorted([first, *milder], key=lambda each: each.achieved.value))
+
+
+class Gains(Protocol):
+    """What a search draws on. The gains may be made for a plant with more disturbances and outputs z."""
+
+    @property
+    def optimum(self) -> float | None: ...
+
+    @property
+    def fine(self) -> TrialLoop:
+        """The trial whose gains are as good as uncut."""
+
+    def at(self, prover: Prover | None, degree: int) -> Iterator[TrialLoop]: ...
+
 
 @dataclass(frozen=True, eq=False)
 class GainSequence:
@@ -57,9 +85,13 @@ class GainSequence:
         try:
             if len(self.sources) == 1:
                 return self.sources[0].optimum
-            return self._trial("spectral", FINE).achieved.value
+            return self.fine.achieved.value
         except NoCertificate:
             return None
+
+    @property
+    def fine(self) -> TrialLoop:
+        return self._trial("spectral", FINE)
 
     def at(self, prover: Prover | None, degree: int) -> Iterator[TrialLoop]:
         """The trials in turn. Once one is as good as the optimum, other sources would only repeat it.
@@ -80,7 +112,7 @@ class GainSequence:
                     yield paper
         for name in names:
             try:
-                for trial in self._variants(name, degree):
+                for trial in self._levels(name, degree):
                     made.append(trial)
                     yield trial
             except NoCertificate as fault:
@@ -90,12 +122,24 @@ class GainSequence:
         if not made:
             raise faults[0]
 
-    def _variants(self, name: str, degree: int) -> Iterator[TrialLoop]:
+    def _levels(self, name: str, degree: int) -> Iterator[TrialLoop]:
+        if (name, self.settings.norm) != ("spectral", "hinf"):
+            yield from self._variants(name, degree)
+            return
+
+        def first(backing: int) -> TrialLoop:
+            return next(self._variants(name, degree, backing))
+
+        for trial in backing_off(first, self.optimum or 0.0, self.settings.tol):
+            yield from [trial] if trial.backing > 1 else self._variants(name, degree)
+
+    def _variants(self, name: str, degree: int, backing: int = 1) -> Iterator[TrialLoop]:
         """The source's gain and, for the spectral one, its twin that meets the boundary conditions.
 
         The twin comes first where the gain acts or senses at the boundary, because P can then be coercive.
         """
-        plain = self._trial(name, degree)
+        milder = (backing,) * (backing > 1)
+        plain = self._trial(name, degree, *(milder and (False, backing)), backing=backing)
         if name != "spectral" or not self.plant.gpde.layout.conditions:
             yield plain
             return
@@ -104,7 +148,7 @@ class GainSequence:
             yield plain
         twins = []
         with contextlib.suppress(NoCertificate):
-            twins.append(self._trial(name, degree, True, conforming=True))
+            twins.append(self._trial(name, degree, True, *milder, conforming=True, backing=backing))
         yield from (twin for twin in twins if self._as_good(twin, plain))
         if first:
             yield plain
@@ -138,10 +182,11 @@ class GainSequence:
         plant, gains, residuals = self.plant, {}, []
         for source in self.sources:
             operator, residual = draw(source)
+            designed = replace(plant, gpde=source.regulator.original)
             if source.regulator.estimator:
-                gains["L"] = Gain.of_injection(plant, operator)
+                gains["L"] = Gain.of_injection(designed, operator)
             else:
-                gains["K"] = Gain.of_feedback(plant, operator)
+                gains["K"] = Gain.of_feedback(designed, operator)
             residuals += [] if residual is None else [residual]
         trial = TrialLoop(
             Loop(plant, **gains), self.settings.norm, residual=max(residuals, default=None), **labels
