@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pie_h2 import clock
-from pie_h2.design import diagnosis, wording
+from pie_h2.design import diagnosis, robust, wording
 from pie_h2.design.ladder import ladders
 from pie_h2.design.search import Search
 from pie_h2.design.trial import TrialLoop
@@ -30,20 +30,26 @@ def require_channel(problem: Problem) -> None:
 
 def norm(problem: Problem, settings: Settings, progress: Progress | None = None) -> Bound:
     """A certified bracket on the norm with u = 0."""
-    require_channel(problem := problem.for_norm(settings.norm))
-    routes, trial = ladders(problem.gpde, settings), TrialLoop(Loop(problem), settings.norm)
+    require_channel(problem)
     with clock.limit(settings.time_limit):
         try:
-            with numerical_trouble():
-                require_well_posed(problem)
-                diagnosis.require_stable(problem.gpde)
-                if settings.norm == "h2":
-                    diagnosis.require_no_feedthrough(problem)
-                    diagnosis.require_smooth(problem.gpde)
-                optimum, report = trial.achieved.value, labelled(progress, "norm")
-                found = Search(settings, lambda *_: iter([trial]), optimum, report).run(routes)
-                if settings.norm == "hinf":
-                    found = bracketed(trial.loop, found, optimum, settings, report)
+            found = _bracket(problem, settings, labelled(progress, "norm"))
         except (NoCertificate, clock.OutOfTime) as fault:
             found = Bound("failed", seconds=clock.elapsed(), message=str(fault), norm=settings.norm)
     return wording.qualified(problem, found)
+
+
+@numerical_trouble()
+def _bracket(problem: Problem, settings: Settings, report: Progress) -> Bound:
+    if problem.uncertain:
+        return robust.norm(problem, settings, report, lambda plant: _bracket(plant, settings, report))
+    problem = problem.for_norm(settings.norm)
+    routes, trial = ladders(problem.gpde, settings), TrialLoop(Loop(problem), settings.norm)
+    require_well_posed(problem)
+    diagnosis.require_stable(problem.gpde)
+    if settings.norm == "h2":
+        diagnosis.require_no_feedthrough(problem)
+        diagnosis.require_smooth(problem.gpde)
+    optimum = trial.achieved.value
+    found = Search(settings, lambda *_: iter([trial]), optimum, report).run(routes)
+    return bracketed(trial.loop, found, optimum, settings, report) if settings.norm == "hinf" else found

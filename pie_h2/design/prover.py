@@ -17,7 +17,7 @@ from pie_h2.lpi.kyp.search import Unresolved
 from pie_h2.lpi.margins import prove
 from pie_h2.lpi.program import Basis, Coupling
 from pie_h2.lpi.proof import Proof
-from pie_h2.plant.coupling import exchanges, local_groups
+from pie_h2.plant.coupling import exchanges, inlets, local_groups
 from pie_h2.plant.gpde import GPDE
 from pie_h2.plant.scaling import Scaling
 from pie_h2.settings import Settings
@@ -161,7 +161,7 @@ class Prover:
 
     def _shapes(self, request: Request) -> list[Ansatz]:
         """From cheap to rich."""
-        extras = sorted({0, STEEP * (1 in request.system.layout.orders)})
+        extras = sorted({0, STEEP * bool(inlets(request.system))})
         return [Ansatz(extra, depths) for extra in extras for depths in all_depths(request.system)]
 
     def _attempt(self, request: Request, shape: Ansatz) -> Proof:

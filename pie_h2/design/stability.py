@@ -10,7 +10,8 @@ from functools import partial
 import numpy as np
 
 from pie_h2 import clock
-from pie_h2.design import diagnosis
+from pie_h2.design import diagnosis, robust
+from pie_h2.design.cells import FINITE_TIME, Unstable
 from pie_h2.design.frontier import furthest
 from pie_h2.design.ladder import Ladder, ladders
 from pie_h2.design.margin import first_loss, size
@@ -26,6 +27,7 @@ from pie_h2.problem.model import Problem
 from pie_h2.problem.reader import parse
 from pie_h2.settings import Settings
 from pie_h2.theory import caveats
+from pie_h2.theory.family import Point, corners
 from pie_h2.theory.outcome import Progress, Stability, labelled, numerical_trouble
 
 FIRST_RETREAT = 0.3
@@ -43,8 +45,11 @@ FRACTIONS = (0.1, 0.03, 0.01, 0.0)
 MARGIN_TIME = 0.7
 """The share of the time that a margin may take. The decay rate gets the rest."""
 
-FINITE_TIME = 3.0
-"""The rate to aim at, in the plant's own unit, if it has no eigenvalues because it settles in finite time."""
+INTERVAL_TIME = 0.07
+"""The share of the time that may go into proving the values before a margin that is certified itself."""
+
+WIDENING = 3
+"""With uncertain parameters every so many values are tried, as each takes a proof for a whole box."""
 
 
 def stability(
@@ -90,6 +95,8 @@ def _run(
 
 
 def _decay_rate(problem: Problem, settings: Settings, report: Progress, routes: list[Ladder]) -> Stability:
+    if problem.uncertain:
+        return robust.decay_rate(problem, settings, report)
     plant = _autonomous(problem)
     eigenvalues = diagnosis.require_stable(plant)
     limit = -eigenvalues[0].real if len(eigenvalues) else FINITE_TIME * balance(plant).rate
@@ -122,19 +129,26 @@ def _margin(
     unstable: float,
     routes: list[Ladder],
 ) -> Stability:
-    def at(value: float) -> Problem:
-        return parse(problem.text, problem.name, problem.file, {name: float(value)})
+    others = {key: ends for key, ends in problem.uncertain.items() if key != name}
+
+    def at(value: float, corner: Point = ()) -> Problem:
+        values = dict(zip(others, corner, strict=True)) | {name: float(value)}
+        return parse(problem.text, problem.name, problem.file, values)
+
+    def modes(value: float) -> np.ndarray:
+        plants = (_autonomous(at(value, corner)) for corner in corners(tuple(others.values())))
+        return np.concatenate([diagnosis.require_stable(plant) for plant in plants])
 
     def spectrum(value: float) -> np.ndarray | None:
         try:
-            return diagnosis.require_stable(_autonomous(at(value)))
+            return modes(value)
         except PieH2Error:  # Some values, such as a diffusivity of 0, make no problem at all.
             return None
 
     if not (math.isfinite(stable) and math.isfinite(unstable)) or stable == unstable:
         raise InputError("the ends of --margin must be two finite numbers", f"Write {name}=STABLE:UNSTABLE.")
     try:
-        diagnosis.require_stable(_autonomous(at(stable)))
+        modes(stable)
     except NoCertificate as cause:
         raise NoCertificate(f"at {name} = {stable:g}, the end that should be stable, {cause}") from None
     loss = first_loss(spectrum, stable, unstable, FIRST_RETREAT * settings.tol / 10)
@@ -142,19 +156,42 @@ def _margin(
     step = math.copysign(size(good, stable, unstable), unstable - stable)
     values = [good - share * step for share in _retreats(settings, abs((good - stable) / step))]
     values = [*([] if loss else [unstable]), *values, stable]
-    index, degree, claim = furthest(lambda v: (_autonomous(at(v)), 0.0), values, name, report, routes)
     where = f"first loses stability near {sum(loss) / 2:.6g}" if loss else f"stays stable up to {unstable:g}"
-    message = f"the certificate is for this value of {name}; sampled from {stable:g} on, the spectral model "
-    return Stability(
-        "certified",
-        margin=values[index],
-        parameter=name,
-        degree=degree,
-        solver=claim.proof.solver,
-        message=message + where,
-        caveats=caveats.of_margin(at(values[index]), claim.proof.faces),
-        certificate=claim.arrays("margin"),
-    )
+    single, ends = None, values[:-1:WIDENING]
+    if not others:
+        index, degree, claim = furthest(lambda v: (_autonomous(at(v)), 0.0), values, name, report, routes)
+        ends = values[:-1][index : index + 1]
+        single = Stability(
+            "certified",
+            margin=values[index],
+            parameter=name,
+            degree=degree,
+            solver=claim.proof.solver,
+            caveats=caveats.of_margin(at(values[index]), claim.proof.faces),
+            certificate=claim.arrays("margin"),
+        )
+    reason = "no other value was certified"
+    for end in ends:
+        try:
+            with clock.limit(INTERVAL_TIME * settings.time_limit if single else clock.left()):
+                whole = robust.interval(problem, name, stable, end, settings, report)
+        except Unstable as window:  # The samples have missed it.
+            if window.point[0] in (stable, unstable) or others:
+                reason = str(window)
+                continue
+            return _margin(problem, settings, report, name, stable, window.point[0], routes)
+        except InputError as error:
+            if not single:
+                raise
+            reason = error.cause.replace("the uncertain ", "")
+        except (NoCertificate, clock.OutOfTime) as fault:
+            reason = str(fault)
+        else:
+            return replace(whole, message=f"{whole.message}; the spectral model {where}")
+    if not single:
+        raise NoCertificate(reason)
+    message = f"the certificate is for this value of {name} alone ({reason})"
+    return replace(single, message=f"{message}; sampled from {stable:g} on, the spectral model {where}")
 
 
 def _autonomous(problem: Problem) -> GPDE:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 
 from pie_h2 import clock, pool
-from pie_h2.design import diagnosis, wording
+from pie_h2.design import diagnosis, robust, wording
 from pie_h2.design.analysis import require_channel
 from pie_h2.design.gains.central import CentralSequence
 from pie_h2.design.gains.optimal import OptimalGain
@@ -48,6 +48,14 @@ def parts(problem: Problem, settings: Settings) -> list[str]:
             raise InputError(
                 f"the {settings.design} design needs `{key}`", "Add it to the file.", problem.file
             )
+    if problem.uncertain and "estimator" in chosen:
+        if chosen == ["estimator"]:
+            cause = (
+                "an estimator's error depends on u once the plant is uncertain, so it has no bound of its own"
+            )
+            remedy = "Use --design output-feedback, or fix the parameters with --set."
+            raise InputError(cause, remedy, problem.file)
+        chosen = ["controller"]
     if (settings.norm, chosen, settings.gain_source) == ("hinf", ["output_feedback"], "inverse"):
         raise InputError("H-infinity output feedback has no gain source inverse", "Use spectral.")
     if settings.gain_source not in ("auto", *SOURCES[settings.norm]):
@@ -93,15 +101,22 @@ def design(
     """One design. If it fails, the result says why."""
     with clock.limit(deadline - time.monotonic()):
         try:
-            undelayed = Undelayed(problem.for_norm(settings.norm), SIDES[part], settings.norm)
-            found = _search(undelayed.plant, part, settings, labelled(progress, part.replace("_", " ")))
+            return _design(problem, settings, part, labelled(progress, part.replace("_", " ")))
         except (NoCertificate, clock.OutOfTime) as fault:
             return Bound("failed", seconds=clock.elapsed(), message=str(fault), norm=settings.norm)
-    found = wording.qualified(undelayed.plant, found)
-    return replace(found, K=undelayed.widened(found.K, False), L=undelayed.widened(found.L, True))
 
 
 @numerical_trouble()
+def _design(problem: Problem, settings: Settings, part: str, report: Progress) -> Bound:
+    if problem.uncertain:
+        return wording.qualified(
+            problem, robust.design(problem, settings, report, partial(_design, part=part, report=report))
+        )
+    undelayed = Undelayed(problem.for_norm(settings.norm), SIDES[part], settings.norm)
+    found = wording.qualified(undelayed.plant, _search(undelayed.plant, part, settings, report))
+    return replace(found, K=undelayed.widened(found.K, False), L=undelayed.widened(found.L, True))
+
+
 def _search(problem: Problem, part: str, settings: Settings, progress: Progress) -> Bound:
     require_well_posed(problem)
     if settings.norm == "h2":

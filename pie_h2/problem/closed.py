@@ -14,7 +14,8 @@ import numpy as np
 
 from pie_h2.errors import InputError
 from pie_h2.operators.legendre import Array
-from pie_h2.plant import connection, loops
+from pie_h2.operators.pi import PIOperator
+from pie_h2.plant import connection, loops, memory
 from pie_h2.plant.central import CentralGain, operators
 from pie_h2.plant.gain import Gain
 from pie_h2.plant.gpde import GPDE
@@ -34,6 +35,8 @@ class Controller:
     design: Problem | None = None
     K: Gain | None = None
     L: Gain | None = None
+    remembers: bool = False
+    """Whether a state feedback keeps its own record of the past, over the delays of ``design``."""
 
     def __str__(self) -> str:
         if self.design:
@@ -75,6 +78,8 @@ class Controller:
         """The loop from w to z, with u times ``sign``. Its output y is u."""
         design = self.design
         if design and self.K and not self.L:
+            if self.remembers:
+                return _remembering(plant, design, sign * self.K.feedback(design))
             _require_same_states(plant, design)
             return loops.state_feedback(plant.gpde, sign * self.K.feedback(plant))
         if design and self.K and self.L:
@@ -114,6 +119,8 @@ def close(problem: Problem, controller: Controller) -> ClosedLoop:
     if controller.design and controller.L:
         names = replace(names, pde=(*names.pde, *(f"estimated {n}" for n in controller.design.names.pde)))
         segments += tuple(replace(one, name=f"estimated {one.name}") for one in controller.design.segments)
+    elif controller.design and controller.remembers:
+        segments += tuple(one for one in controller.design.segments if one.delay)
     kept = {each.name: getattr(problem, each.name) for each in fields(Problem) if each.init}
     text = problem.text + MARK + controller.dumps()
     kept |= {"gpde": gpde, "names": names, "segments": segments, "text": text, "expect": {}}
@@ -126,6 +133,16 @@ def restored(problem: Problem, text: str, parse: Callable[[str, str], Problem]) 
         return close(problem, Controller.loads(text, lambda design: parse(design, problem.name)))
     except (AttributeError, LookupError, RecursionError, TypeError, ValueError):
         raise InputError("the controller at the end of the text is damaged", file=problem.file) from None
+
+
+def _remembering(plant: Problem, design: Problem, K: PIOperator) -> GPDE:
+    lines = [index for index, segment in enumerate(design.segments) if segment.delay]
+    ages = [
+        tuple(replace(one, lo=0, hi=0) if one.delay else one for one in each.segments)
+        for each in (plant, design)
+    ]
+    _require_same_states(replace(plant, segments=ages[0]), replace(design, segments=ages[1]))
+    return memory.state_feedback(plant.gpde, design.gpde, lines, K)
 
 
 def _require_same_states(plant: Problem, design: Problem) -> None:

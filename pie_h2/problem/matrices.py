@@ -114,6 +114,11 @@ def _table(key: str, value: Any, names: Sequence[str], terms: Sequence[Term]) ->
     )
 
 
+def entries(key: str, value: Any) -> list[str]:
+    """The text of each entry."""
+    return [entry for line in _lines(key, value) for entry in _entries(line, 2)]
+
+
 def _lines(key: str, value: Any) -> list[str]:
     """The text of each row, with commas between the entries that YAML has parted."""
     items = [value] if isinstance(value, str) else value

@@ -34,6 +34,8 @@ class Problem(Plant):
     description: str = ""
     file: str | None = None
     parameters: Mapping[str, float] = field(default_factory=dict)
+    uncertain: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """The range of each parameter that has one. The GPDE is for the nominal values."""
     options: Mapping[str, Any] = field(default_factory=dict)
     expect: Mapping[str, Any] = field(default_factory=dict)
     simulation: Mapping[str, Any] = field(default_factory=dict)

@@ -101,6 +101,8 @@ def overridden(file: ProblemFile, document: Document, overrides: Mapping[str, fl
     given = {syntax.normal(name): value for name, value in overrides.items()}
     chosen |= {name: _written(name, value, file) for name, value in given.items()}
     edits = [(document.values["parameters", name], text) for name, text in chosen.items()]
+    # A parameter that is given a value is no longer uncertain.
+    edits += [(document.values["uncertain", name], "[]") for name in chosen if file.uncertain.get(name)]
     if own.keys() & given.keys():
         key, entries = document.keys["options", "set"], ", ".join(f"{name}: {chosen[name]}" for name in own)
         edits.append((replace(key, end=document.values["options", "set"].end), f"set: {{{entries}}}"))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,17 @@ import numpy as np
 
 from pie_h2.errors import InputError
 from pie_h2.plant.model import Names
-from pie_h2.problem import closed, complexes, conditions, doubts, equations, matrices, parameters, stimuli
+from pie_h2.problem import (
+    closed,
+    complexes,
+    conditions,
+    doubts,
+    equations,
+    matrices,
+    parameters,
+    ranges,
+    stimuli,
+)
 from pie_h2.problem.assembly import assemble
 from pie_h2.problem.bodies import centred
 from pie_h2.problem.document import encoding, nodes, schema
@@ -60,6 +70,15 @@ def parse(text: str, name: str, file: str | None = None, overrides: Overrides | 
     return closed.restored(problem, controller, parse) if controller else problem
 
 
+def require_affine(problem: Problem, names: Collection[str]) -> None:
+    """InputError unless the text of the file is affine in each of these parameters, or in its reciprocal."""
+    with located(file=problem.file):
+        source = nodes.read(problem.text.partition(closed.MARK)[0], schema.spell)
+        content = schema.validate(source)
+        with coordinate.named(*content.domain):
+            ranges.require_affine(content, source, names)
+
+
 def _problem(content: ProblemFile, source: Document, name: str, file: str | None) -> Problem:
     equations.check_coordinate(content, source)
     real = complexes.as_real(content, source)
@@ -87,6 +106,7 @@ def _problem(content: ProblemFile, source: Document, name: str, file: str | None
         description=content.description,
         file=file,
         parameters=constants,
+        uncertain=ranges.read(content, source, scope),
         options=_given(content.options, "set", "disturbance", "initial"),
         expect=_given(content.expect),
         simulation=_simulation(content),

@@ -17,10 +17,12 @@ from pie_h2.plant.lags import Undelayed
 from pie_h2.plant.loops import channel
 from pie_h2.plant.normal import normal
 from pie_h2.plant.posedness import require_well_posed
+from pie_h2.problem.closed import Controller, close
 from pie_h2.problem.model import Problem
 from pie_h2.problem.reader import parse
-from pie_h2.theory import caveats
+from pie_h2.theory import caveats, robust
 from pie_h2.theory.claim import Claim, stored_claim, under
+from pie_h2.theory.family import Family
 from pie_h2.theory.loop import Loop
 from pie_h2.theory.outcome import Bound, Stability
 from pie_h2.theory.theorems import UPPER, decay
@@ -46,6 +48,10 @@ def caveats_of(problem: Problem, part: str, outcome: Bound | Stability) -> cavea
     if outcome.status == "failed":
         return ()
     found = [caveats.of_problem(problem), ("regularised",) * bool(getattr(outcome, "weight", None))]
+    for path in ("upper", "decay", "interval"):
+        with suppress(*MISFIT):
+            rate = outcome.decay_rate if isinstance(outcome, Stability) and path == "decay" else None
+            found.append(robust.caveats_of(outcome.certificate, path, rate or 0.0))
     for path in ("upper", "decay", "margin"):
         with suppress(PieH2Error, *MISFIT):
             plant, rate = (problem, 0.0) if isinstance(outcome, Bound) else _subject(problem, outcome, path)
@@ -98,12 +104,17 @@ def _in_order(bound: Bound) -> bool:
 def _bound_checks(problem: Problem, part: str, bound: Bound) -> Checks:
     @cache
     def loop() -> Loop:
-        undelayed = _undelayed(problem.for_norm(bound.norm), part, bound)
+        plant = _at_witness(problem, bound) if problem.uncertain else problem
+        undelayed = _undelayed(plant.for_norm(bound.norm), part, bound)
         return Loop(undelayed.plant, undelayed.narrowed(bound.K, False), undelayed.narrowed(bound.L, True))
 
     checks, gamma, lower = Checks(), bound.gamma, bound.lower
     if gamma is not None:
-        checks["gamma"] = lambda: _check_gamma(loop(), bound, gamma)
+        checks["gamma"] = lambda: (
+            _check_worst_gamma(problem, bound, gamma)
+            if problem.uncertain
+            else _check_gamma(loop(), bound, gamma)
+        )
     if lower is not None:
         checks["lower"] = lambda: _check_lower(loop(), bound, lower)
     return checks
@@ -122,6 +133,30 @@ def _check_gamma(loop: Loop, bound: Bound, gamma: float) -> None:
     _require_told(claim, 0.0, bound)
     proved = loop.gamma(claim.cost(bound.norm), bound.norm, outward=0)
     _require_same(gamma, proved, gamma >= proved)
+
+
+def _check_worst_gamma(problem: Problem, bound: Bound, gamma: float) -> None:
+    if bound.K or bound.L:
+        if not bound.K:
+            raise NoCertificate("an estimator has no bound for a range of plants")
+        problem = close(problem, Controller(design=problem, K=bound.K, L=bound.L))
+    if bound.norm not in UPPER:
+        raise ValueError("there is no such norm")
+    family = Family(problem, problem.uncertain, bound.norm)
+    cover = robust.stored_cover(family, bound.norm, bound.certificate, "upper")
+    _require_all_told(robust.caveats_of(bound.certificate, "upper"), bound)
+    proved = Loop(problem.for_norm(bound.norm)).gamma(
+        max(piece.cost for piece in cover), bound.norm, outward=0
+    )
+    _require_same(gamma, proved, gamma >= proved)
+
+
+def _at_witness(problem: Problem, bound: Bound) -> Problem:
+    """The one plant of the box that the lower bound is about."""
+    values = dict(zip(problem.uncertain, bound.certificate["lower/at"].tolist(), strict=True))
+    if not all(low <= values[name] <= high for name, (low, high) in problem.uncertain.items()):
+        raise NoCertificate("it is about a plant outside the range")
+    return parse(problem.text, problem.name, problem.file, values)
 
 
 def _check_lower(loop: Loop, bound: Bound, lower: float) -> None:
@@ -145,7 +180,7 @@ def _stability_checks(problem: Problem, outcome: Stability) -> Checks:
     """Beside a margin, the problem as given need not be stable."""
     paths = {}
     if outcome.margin is not None:
-        paths["the margin"] = "margin"
+        paths["the margin"] = "interval" if "interval/start" in outcome.certificate else "margin"
     if outcome.decay_rate is not None or (outcome.status == "certified" and outcome.margin is None):
         paths["stability"] = "decay"
     return {name: partial(_check_decay, problem, outcome, path) for name, path in paths.items()}
@@ -155,6 +190,9 @@ def _check_decay(problem: Problem, outcome: Stability, path: str) -> None:
     plant, rate = _subject(problem, outcome, path)
     if not 0 <= rate < math.inf:
         raise NoCertificate(f"{rate:g} is no rate of decay")
+    if path == "interval" or plant.uncertain:
+        _check_cover(problem, outcome, path, rate)
+        return
     require_well_posed(plant)
     claim = stored_claim(
         lambda units: partial(decay, rate=rate / units.rate),
@@ -165,9 +203,19 @@ def _check_decay(problem: Problem, outcome: Stability, path: str) -> None:
     _require_told(claim, rate, outcome)
 
 
+def _check_cover(problem: Problem, outcome: Stability, path: str, rate: float) -> None:
+    family = Family(problem, problem.uncertain)
+    if path != "decay":
+        start = outcome.certificate[f"{path}/start"].item()
+        family = robust.along(problem, str(outcome.parameter), start, outcome.margin or 0.0)
+    proved = min(piece.cell.rate for piece in robust.stored_cover(family, None, outcome.certificate, path))
+    _require_all_told(robust.caveats_of(outcome.certificate, path, rate), outcome)
+    _require_same(rate, proved, rate <= proved)
+
+
 def _subject(problem: Problem, outcome: Stability, path: str) -> tuple[Problem, float]:
     """The problem that a claim of stability is about, and the rate that it states."""
-    if path != "margin":
+    if path == "decay":
         return problem, outcome.decay_rate or 0.0
     if outcome.parameter is None or outcome.margin is None:
         raise NoCertificate("it names no parameter")
@@ -175,5 +223,9 @@ def _subject(problem: Problem, outcome: Stability, path: str) -> tuple[Problem, 
 
 
 def _require_told(claim: Claim, rate: float, outcome: Bound | Stability) -> None:
-    if untold := set(caveats.of_faces(claim.proof.faces, rate)) - set(outcome.caveats):
+    _require_all_told(caveats.of_faces(claim.proof.faces, rate), outcome)
+
+
+def _require_all_told(needed: caveats.Caveats, outcome: Bound | Stability) -> None:
+    if untold := set(needed) - set(outcome.caveats):
         raise NoCertificate(f"it needs the caveat {min(untold)}")

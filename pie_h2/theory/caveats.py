@@ -35,7 +35,7 @@ def is_weak(faces: Sequence[Face]) -> bool:
     A rate that bounds the whole state gives each solution a finite energy over all time. By Datko's theorem
     it then decays exponentially in L2.
     """
-    storage, dissipation = faces
+    storage, *_, dissipation = faces
     return min(storage.bases, default=0) < 0 and (min(dissipation.bases) < 0 or bool(dissipation.null))
 
 

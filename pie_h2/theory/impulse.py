@@ -42,7 +42,7 @@ def impulse_cost(lpi: Program, plant: GPDE, P: Expression) -> tuple[Linear, GPDE
     B = W.rows(layout.row["v"], layout.states)
     inside = B.columns(np.flatnonzero(~rough), range(layout.w_fields))
     cost = (inside.H @ P @ inside).trace()
-    sizes = _boundary_sizes(plant)[rough]
+    sizes = boundary_sizes(plant)[rough]
     W = W.columns(np.flatnonzero(rough)) @ PIOperator.matrix(np.diag(1 / sizes))
     plant = with_inputs(plant, W, inputs(plant, "u"))
     supply, layout = Expression(()), plant.layout
@@ -60,7 +60,7 @@ def impulse_cost(lpi: Program, plant: GPDE, P: Expression) -> tuple[Linear, GPDE
     return cost, plant, supply
 
 
-def _boundary_sizes(plant: GPDE) -> np.ndarray:
+def boundary_sizes(plant: GPDE) -> np.ndarray:
     """How strongly each disturbance sets a trace.
 
     The inequality takes each at strength 1. However faint, it can make the norm infinite, and the equations

@@ -46,9 +46,8 @@ class Witness:
         """The loop with the filter in its plant. Its gains only tell which kind of design is meant."""
         plant, A, B, C = loop.plant.gpde, self.A, self.B / np.linalg.norm(self.B), self.C
         kind = "z" if loop.L and not loop.K else "w"
-        plant = expanded(
-            plant, size_of(plant.layout, kind, len(C)), kind
-        )  # Less of a field only lowers a norm.
+        # To keep less of a field can only lower the norm.
+        plant = expanded(plant, size_of(plant.layout, kind, len(C)), kind)
         plant = followed(plant, A.T, C.T, B.T) if kind == "z" else behind(plant, A, B, C)
         return replace(loop, plant=replace(loop.plant, gpde=plant))
 

@@ -29,6 +29,7 @@ from pie_h2.problem.document.values import (
     Number,
     Orders,
     Positive,
+    Range,
     Size,
     Status,
     Tolerance,
@@ -148,6 +149,7 @@ class ProblemFile(Section):
         default={"s": ["0", "1"]}, description="[a, b], or {z: [a, b]} to name the coordinate."
     )
     parameters: Annotated[dict[str, Expression], Field(description="Name to number or expression.")] = {}
+    uncertain: Annotated[dict[str, Range], Field(description="Name of a parameter to [low, high].")] = {}
     options: Options = Field(default_factory=Options)
     expect: Expect = Field(default_factory=Expect)
     simulation: Simulation = Field(default_factory=Simulation)

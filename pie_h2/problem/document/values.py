@@ -93,6 +93,7 @@ Domain = Annotated[
     BeforeValidator(_axes),
     WithJsonSchema({"anyOf": [_ENDS, {"type": "object", "additionalProperties": _ENDS}]}),
 ]
+Range = Annotated[list[str], BeforeValidator(_words), WithJsonSchema({"type": "array", "items": _SCALAR})]
 Orders = Annotated[
     list[Annotated[int, Field(ge=0, le=limits.MAX_ORDER)]],
     Field(max_length=limits.MAX_PDE_STATES),
