@@ -22,6 +22,9 @@ FEW_STATES, FEW_MOMENTS = 16, 800
 STEEPEST = 12
 """The most degrees that multipliers gain, to fall off exponentially along a stream."""
 
+EXPONENTIAL = 4
+"""Beyond the first degrees, that of multipliers on streams, which fall off at the rate of decay."""
+
 FITTED = 8
 """The degree up to which multipliers follow the weight of a field in z ever more closely."""
 
@@ -73,6 +76,8 @@ class RiccatiProver(Prover):
         multiplier = 2 * bool(shape.tilt is None or inlets(system)) + min(
             shape.multiplier, 2 * (degree // 2 + 1)
         )
+        if not (shape.tilt or any(shape.depths)) and inlets(system) and degree > 3:
+            multiplier = max(multiplier, EXPONENTIAL)
         if shape.tilt and system.layout.w_fields:
             needed = balancing(system, [1] * len(system.layout.orders), min(degree, FITTED) + 3)
             multiplier = max([multiplier, *(len(legendre.trim(poly)) - 1 for poly in needed.values())])
