@@ -29,6 +29,9 @@ PROGRESS = 0.8
 PATIENCE = 2
 """Steps in a row with no progress at which a search stalls. One flat step is common."""
 
+LEAP = 4
+"""Within the tolerance, a gap this far above the aim is not closed by the next degree, which is left out."""
+
 ZERO = 1e3
 """A norm within this factor of gamma's floor is zero, where a relative gap means nothing."""
 
@@ -55,6 +58,8 @@ class Search:
     prover: Prover = field(init=False)
     aim: float = field(init=False)
     """The gap that the present step reaches for."""
+    leapt: bool = False
+    """Whether the last degree was left out."""
     stuck: bool = False
     """Whether finer gains have failed or are not needed, so that only the certificate is still refined."""
 
@@ -82,6 +87,16 @@ class Search:
         before = self._gap(self._reference())
         if before <= (self.aim if first else self.settings.tol):
             return first
+        further = [route.aim(other) for other in route.degrees if other > degree][:1]
+        if (
+            first
+            and LEAP * self.aim < before <= self.settings.tol
+            and further == [self.aim]
+            and not self.leapt
+        ):
+            self.leapt = True
+            return False
+        self.leapt = False
         # The second route has the same gains, so it serves only a certificate that is loose for its gain.
         upper = not (
             self.best and (self._near(self.best.gamma, self.aim / 2) or (not first and self._tight()))

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 
 from pie_h2.errors import InputError
 
+SCALARS = "Give each entry a parameter and each state an equation, or write the file in the matrix form."
 DECIMAL_COMMA = "Write decimals with a point (0.5), not a comma."
 _QUOTED = 60
 _LISTED = 24

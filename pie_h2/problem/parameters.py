@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
@@ -16,7 +17,7 @@ from pie_h2.problem.expressions.coefficients import Coefficient, Interval, S
 from pie_h2.problem.expressions.evaluation import Scope
 from pie_h2.problem.expressions.forms import UNIT, Form
 from pie_h2.problem.expressions.syntax import Tree
-from pie_h2.problem.messages import located, quote, suggestion
+from pie_h2.problem.messages import SCALARS, located, quote, suggestion
 
 _RESERVED = {"t": "time", "pi": "3.14159..."}
 SHORTEST_DOMAIN = 1e-6
@@ -40,6 +41,8 @@ def scope_of(file: ProblemFile, document: Document) -> Scope:
         with located(document.line("parameters", name)):
             limits.require(len(trees) + 1, limits.MAX_PARAMETERS, "the number of parameters")
             check_name(name)
+            if text.lstrip().startswith("[") and re.search("[,;]", text):
+                raise InputError(f"parameter {name} is a matrix, and must be a single value", SCALARS)
             trees[name] = syntax.parse(text)
     values: dict[str, Coefficient] = {}
     spatial: list[str] = []

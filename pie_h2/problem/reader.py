@@ -32,6 +32,7 @@ from pie_h2.problem.expressions.evaluation import Scope
 from pie_h2.problem.expressions.forms import Kind, Term
 from pie_h2.problem.messages import located
 from pie_h2.problem.model import Origin, Problem
+from pie_h2.problem.rewriting import velocities
 from pie_h2.problem.rewriting.system import System
 
 __all__ = ["json_schema", "load", "parse"]
@@ -58,7 +59,7 @@ def parse(text: str, name: str, file: str | None = None, overrides: Overrides | 
     """
     text, _, controller = text.partition(closed.MARK)
     # Overflow and division by zero are found in the results, and reported with their line.
-    with located(file=file), np.errstate(all="ignore"):
+    with located(file=file), np.errstate(all="ignore"), velocities.as_in(text):
         source = nodes.read(text, schema.spell)
         content = schema.validate(source)
         with coordinate.named(*content.domain):

@@ -15,6 +15,7 @@ from pie_h2.lpi import solvers
 from pie_h2.operators.legendre import Array
 from pie_h2.problem import reader
 from pie_h2.problem.model import Problem
+from pie_h2.problem.rewriting import velocities
 from pie_h2.settings import PARTS, Settings
 from pie_h2.store import container, gains, seals, verification
 from pie_h2.store.container import Tree
@@ -145,10 +146,22 @@ def gain_datasets(problem: Problem, outcome: Bound | Stability) -> Tree:
 
 def read_problem(tree: Tree) -> Problem:
     """Parse the stored problem."""
+    text, name = tree["problem"], _scalar(tree, "name", str) or "result"
     try:
-        return reader.parse(tree["problem"], _scalar(tree, "name", str) or "result")
+        if "names/coordinates" in tree:
+            return reader.parse(text, name)
+        problem = reader.parse(text + velocities.KEPT, name)  # Format 1.
+        return (
+            problem
+            if len(problem.names.pde) > 1 and _has_velocity(text, name)
+            else replace(problem, text=text)
+        )
     except InputError as error:
         raise Malformed(f"the stored problem does not parse: {error.cause}") from None
+
+
+def _has_velocity(text: str, name: str) -> bool:
+    return any(velocities.STEP in step for step in reader.parse(text, name).rewriting)
 
 
 def read_part(problem: Problem, part: str, tree: Tree) -> Bound | Stability:

@@ -273,3 +273,18 @@ def test_a_narrow_shape_needs_no_cut():
     assert len(read.segments) == 1
     assert legendre.evaluate(read.gpde.A.Q2[0, 0], r) == pytest.approx(truth, abs=2e-12)
     assert legendre.evaluate(read.gpde.z.Q1[0, 0], r) == pytest.approx(50 * truth, abs=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("equation", "keys", "advice"),
+    [
+        *((f"{rate} = x_ss", {}, "x_t") for rate in ("∂x/∂t", "d/dt x", r"\partial_t x", "dx/dt")),
+        *((f"x_t = {term}", {}, "x_ss") for term in ("Δx", "∇²x", "d^2/ds^2 x")),
+        ("x_t = x_ss + x(s, 0)", {}, "under `simulation`"),
+        ("x_t = x_ss", {"parameters": "{A: [[1, 2], [3, 4]]}"}, "matrix form"),
+        ("x_t = x_ss", {"parameters": "{A: '[1 2; 3 4]'}"}, "matrix form"),
+        ("x_t = x_ss + p; 0 = p_ss + x", {"pde_states": "[x, p]"}, "Green's function"),
+    ],
+)
+def test_habits_from_paper_get_the_nearest_thing_that_works(equation, keys, advice):
+    assert advice in refusal(written(equation, "x(0) = 0; x(1) = 0", **keys)).remedy

@@ -35,7 +35,7 @@ from pie_h2.problem.document.values import (
     Tolerance,
 )
 from pie_h2.problem.expressions import syntax
-from pie_h2.problem.messages import DECIMAL_COMMA, located, quote, suggestion
+from pie_h2.problem.messages import DECIMAL_COMMA, SCALARS, located, quote, suggestion
 from pie_h2.settings import CHOICES, Settings
 
 
@@ -264,6 +264,8 @@ def _explained(fault: Mapping[str, Any]) -> tuple[str, str]:
     if fault["input"] is None:
         return f"{place} has no value", "Give it one, or remove it."
     subject = f"an entry of {place}" if isinstance(path[-1], int) else place
+    if path[0] == "parameters" and path[1:] and isinstance(fault["input"], list):
+        return f"{place} is a matrix or a list, and must be a single value", SCALARS
     if fault["type"] in _SHAPES:
         remedy = _LAYOUTS.get(place, "Check its indentation, its brackets and any colon in it.")
         return f"{subject} {_SHAPES[fault['type']]}", remedy

@@ -156,7 +156,7 @@ class Scope:
     def _notation(self, word: str) -> str | None:
         """The remedy for a habit from paper, such as dx/dt, T_xx, or sw for a product."""
         names = {*self.variables, *self.values, *self.coordinates}
-        state = word.removeprefix("d") if "_" not in word else word.rpartition("_")[0]
+        state = word.lstrip("dΔ") if "_" not in word else word.rpartition("_")[0]
         if state in self.variables:
             s = coordinate.name()
             return f"Position is {s} and time is t: write {state}_t, {state}_{s} and {state}_{s}{s}."
@@ -214,6 +214,9 @@ class Scope:
             arguments = tuple(argument for argument in arguments if argument != Tree("name", "t"))
             if not arguments and term.kind is Kind.SIGNAL:
                 return {term: ONE}
+        if term and not builtin and len(arguments) == 2 and Tree("name", coordinate.name()) in arguments:
+            remedy = f"An initial state belongs under `simulation`, as in initial: {{{word}: ...}}."
+            raise InputError(f"{quote(str(call))} is a value at one time, which no equation can hold", remedy)
         if len(arguments) not in (_ARGUMENTS.get(word, (1,)) if builtin else (1,)):
             usage = _USAGE.get(word, f"{word}(...) with one argument")
             raise InputError(f"{word} has the wrong number of arguments", f"Write {usage}. {DECIMAL_COMMA}")

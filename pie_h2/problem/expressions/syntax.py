@@ -82,9 +82,10 @@ _SYMBOLS = str.maketrans(
 )
 _SPELLED = {"π": "pi", "θ": "theta"}
 _END = _Token("end", "")
+DERIVATIVES = "Write derivatives as x_t, x_s and x_ss."
 _REMEDIES = {
     ",": f"{DECIMAL_COMMA} Give each expression a line of its own, after a dash.",
-    "'": "Write derivatives as v_t and x_s.",
+    **dict.fromkeys("'∂∇\\", DERIVATIVES),
     "=": "An equation has one = between its two sides; other expressions have none.",
     "[": "Use round brackets.",
     "%": "Write a fraction: 0.05 for 5%.",
@@ -172,8 +173,11 @@ class _Parser:
         operators, factors = "*", [self.signed()]
         while (operator := self.take("*", "/")) or self.next.kind == "name" or self.next.text == "(":
             if not operator and operators[-1] == "/":
+                habit = re.search(r"\bd[\d^]* */ *d", normal(self.text))
                 cause = f"it is unclear whether {quote(self.next.text)} multiplies or divides in "
-                raise InputError(cause + quote(self.text), "Write a/b*c or a/(b*c).")
+                raise InputError(
+                    cause + quote(self.text), DERIVATIVES if habit else "Write a/b*c or a/(b*c)."
+                )
             operators += operator or "*"
             factors.append(self.signed())
         return Tree("product", operators, tuple(factors)) if factors[1:] else factors[0]

@@ -136,6 +136,13 @@ def _surplus(row: Row, names: list[str], givers: Mapping[str, Row]) -> InputErro
     if names:
         cause = f"{names[0]} already has an equation, on line {givers[names[0]].line}"
         return InputError(cause, "Give each state one equation.")
+    if any(term.kind is Kind.LOCAL for term in row.form) and not any(term.dt for term in row.form):
+        cause = f"{quote(row.label)} is algebraic: it does not give the highest time derivative of any state"
+        remedy = (
+            "That is not supported. Solve it by its Green's function and write that as an integral, "
+            "int(k*x, 0, s); or put a small rate on its left side, as in 0.001*p_t = p_ss + x."
+        )
+        return InputError(cause, remedy)
     remedy = "Write it as x_t = ... for a state x. Boundary conditions go under boundary."
     return InputError(f"{quote(row.label)} does not give the highest time derivative of any state", remedy)
 

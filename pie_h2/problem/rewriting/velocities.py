@@ -16,6 +16,11 @@ from pie_h2.problem.expressions.coefficients import Coefficient, Interval
 from pie_h2.problem.expressions.forms import Form, Kind, Term
 from pie_h2.problem.rewriting.system import Row, System
 
+STEP = "is a velocity"
+
+KEPT = "\n# The states are those of format 1.\n"
+"""Added to the text of a problem whose stored gains are on x and v."""
+
 _KEPT = ContextVar("velocities", default=False)
 
 
@@ -29,9 +34,9 @@ class Velocity(NamedTuple):
 
 
 @contextmanager
-def kept() -> Iterator[None]:
-    """Leave x and v as the states, as the results of format 1 have them."""
-    token = _KEPT.set(True)
+def as_in(text: str) -> Iterator[None]:
+    """Leave x and v as the states if the text of the problem says so."""
+    token = _KEPT.set(KEPT in text)
     try:
         yield
     finally:
@@ -69,9 +74,7 @@ def merged(system: System, equations: list[Row], pairs: list[Velocity]) -> tuple
             row.substituted(rules, system.domain) for row in equations if row.form != definition.form
         ]
         pde = {name: row for name, row in system.pde.items() if name != v}
-        system = (
-            replace(system, pde=pde).substituted(rules).noted(f"{v} is a velocity, since {definition.label}")
-        )
+        system = replace(system, pde=pde).substituted(rules).noted(f"{v} {STEP}, since {definition.label}")
     rates = [{term._replace(dt=term.dt + 1): c for term, c in row.form.items()} for row in system.conditions]
     own = (
         row
