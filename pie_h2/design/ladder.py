@@ -78,9 +78,10 @@ def steps(routes: list[Ladder]) -> Iterator[tuple[Ladder, int]]:
     for _, route, degree in [plan[0], *sorted(plan[1:], key=lambda step: step[0])]:
         if route.end:
             continue
+        pace = paces[route] or FASTEST * (route is not routes[0])
         if route.prover.memory(order(route.layout, degree)) > cores.spare_memory():
             route.end = "the next degree needs too much memory. Free some, or use fewer states"
-        elif (paces[route] or FASTEST * (route is not routes[0])) * route.seconds(degree) > clock.left():
+        elif pace and pace * route.seconds(degree) > clock.left():
             route.end = "the time limit leaves no room for the next degree. Raise --time-limit"
         else:
             start = time.monotonic()

@@ -45,6 +45,7 @@ class Regulator:
     def direct(self) -> PIOperator:
         """The part of the gain that cross terms ask for. It is known exactly, point values and all."""
         plant, sizes = self._normal, np.linalg.norm(self.weight, axis=0)
+        sizes[sizes == 0] = 1  # A singular problem.
         matrix = self.decouple * np.linalg.pinv(self.weight / sizes) / sizes[:, None]
         matrix[:, ~self.weight.any(axis=1)] = 0
         inverse = PIOperator.matrix(matrix) @ self._direct_path[1].H

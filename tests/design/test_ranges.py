@@ -62,7 +62,7 @@ def test_an_unstable_corner_is_named():
 
 def test_an_uncertain_delay():
     """v' = -v(t - tau) is stable up to pi/2."""
-    text = "{ode_states: v, parameters: {tau: 1}, uncertain: {tau: [0.5, %g]}, equations: ['v_t = -delay(v, tau)']}"
+    text = "{ode_states: v, parameters: {tau: 1}, uncertain: {tau: [0.5, %g]}, equations: v_t = -v(t - tau)}"
     near, beyond = (parse(text % end, "lag") for end in (1.4, 1.6))
     assert pie_h2.stability(near, tol=0.5).status == "certified"
     assert pie_h2.stability(beyond).status == "failed"

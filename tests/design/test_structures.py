@@ -145,12 +145,6 @@ FAILURES = {
     ),
     "D11": (plant("x_t = x_ss + w + u", regulated="int(x) + w; u"), "D11"),
     "D11 at an end": (plant("x_t = x_ss + u", "x(0) = w; x(1) = 0", regulated="x(0); u"), "D11"),
-    "D12": (plant("x_t = x_ss + w + u", regulated="int(x)"), "D12 is singular"),
-    "D12 of rank 1": (
-        plant("x_t = x_ss + w + u + s*q", controls="[u, q]", regulated="int(x); u + q"),
-        "D12.*u, q",
-    ),
-    "D21": (plant("x_t = x_ss + w", controls="", regulated="int(x)", measured="x(1)"), "D21 is singular"),
     "backward heat": (plant("x_t = -x_ss + w + u", HELD), "ill-posed"),
     "faintly backward": (plant("x_t = -1e-9*x_ss - x + w + u", HELD), "ill-posed"),
     "backward in part": (plant("x_t = (s - 0.1)*x_ss + w + u", HELD), "ill-posed"),

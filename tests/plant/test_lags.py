@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from reading import problem
 
@@ -54,16 +55,17 @@ def test_a_gain_on_the_past_of_the_noise_is_not_verified(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("keys", "message"),
+    "keys",
     [
-        ({"measured": "delay(v + w, 1)"}, "is delayed, but also acts sooner"),
-        ({"measured": "delay(v, 1)"}, "no independent noise"),
-        (
+        {"measured": "delay(v + w, 1)"},
+        {"measured": "delay(v, 1)"},
+        pytest.param(
             {"equation": "v_t = -v + w + u", "controls": "u", "regulated": "v + delay(u, 1)"},
-            "holds other times",
+            marks=pytest.mark.long,
         ),
     ],
 )
-def test_what_stays_singular_is_told_truly(keys, message):
-    (bound,) = api.synthesize(lag(**keys)).parts.values()
-    assert message in bound.message
+def test_what_stays_singular_is_regularised(keys):
+    """For one unit of time nothing is known of an impulse, or nothing can be done about it."""
+    (bound,) = api.synthesize(lag(**keys), tol=0.01).parts.values()
+    assert "regularised" in bound.caveats and bound.gamma**2 > (1 - np.exp(-2)) / 2

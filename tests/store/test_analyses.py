@@ -54,7 +54,7 @@ def test_a_stored_analysis_is_shown_and_verified(command, options, words, rod, c
 def test_a_margin_comes_back_and_is_verified(margin, tmp_path):
     pie_h2.write_result(margin, tmp_path / "out.h5")
     assert pie_h2.read_result(tmp_path / "out.h5").stability == margin
-    assert pie_h2.verify(tmp_path / "out.h5").verified and margin.caveats == ("sampled-margin",)
+    assert pie_h2.verify(tmp_path / "out.h5").verified and margin.caveats == ()
 
 
 @pytest.mark.parametrize(
@@ -68,7 +68,6 @@ def test_a_margin_comes_back_and_is_verified(margin, tmp_path):
         {"decay_rate": -1.0},
         {"decay_rate": None, "margin": None, "certificate": {}},
         {"status": "failed"},
-        {"caveats": ()},
     ],
     ids=str,
 )

@@ -82,7 +82,7 @@ def test_a_faint_derivative_is_refused_in_the_units_of_the_claim():
         (lambda bound: {"lower": bound.lower * (1 + 1e-8)}, "it gives"),
         (lambda bound: {"gamma": None}, "no gamma"),
         (lambda bound: {"achieved": 1.01 * bound.gamma}, "out of order"),
-        (lambda bound: {"norm": "hinf"}, "only an H2 norm"),
+        (lambda bound: {"norm": "hinf"}, "does not fit"),
     ],
 )
 def test_a_figure_must_be_the_proved_one(change, cause):
