@@ -61,10 +61,12 @@ def synthesize(
     """Design the controller and the estimator, or what ``design`` names. A failure is a part's status."""
     from pie_h2.design import synthesis
     from pie_h2.store.record import Result
+    from pie_h2.store.statement import absorbed
 
     problem = _loaded(problem)
     settings = settings_for(problem, options)
-    return Result(problem, settings, synthesis.synthesize(problem, settings, progress, jobs))
+    parts = synthesis.synthesize(problem, settings, progress, jobs)
+    return Result(problem, settings, {part: absorbed(problem, bound) for part, bound in parts.items()})
 
 
 @cores.one_thread()
@@ -73,11 +75,12 @@ def norm(
 ) -> Bound:
     """Bound the norm from w to z, of the open loop or under a ``controller``."""
     from pie_h2.design import analysis, feedback
+    from pie_h2.store.statement import absorbed
 
     problem = closed(_loaded(problem), controller)
     settings = settings_for(problem, options)
     found = feedback.explained(problem, analysis.norm(problem, settings, progress))
-    return replace(found, origin=(problem, settings))
+    return replace(absorbed(problem, found), origin=(problem, settings))
 
 
 @cores.one_thread()
@@ -92,11 +95,12 @@ def stability(
     """Certify stability. With ``margin = (name, stable, unstable)``, find how far that parameter may go."""
     from pie_h2.design import feedback
     from pie_h2.design.stability import stability as certify
+    from pie_h2.store.statement import absorbed
 
     problem = closed(_loaded(problem), controller)
     start, settings = feedback.at_start(problem, margin), settings_for(problem, options)
     found = feedback.explained(start, certify(problem, settings, progress, margin))
-    return replace(found, origin=(problem, settings))
+    return replace(absorbed(problem, found), origin=(problem, settings))
 
 
 @cores.one_thread()
@@ -161,11 +165,11 @@ def read_result(path: StrPath) -> Result:
 
 
 @cores.one_thread()
-def verify(path: StrPath) -> Audit:
-    """Check a stored result against its stored problem, with no SDP solver."""
+def verify(path: StrPath, *, exact: bool = False) -> Audit:
+    """Check a result against its stored problem, with no SDP solver; if ``exact``, in rationals too."""
     from pie_h2.store.audit import audit
 
-    return audit(path)
+    return audit(path, exact)
 
 
 def is_result(path: StrPath) -> bool:

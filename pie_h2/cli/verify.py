@@ -14,8 +14,9 @@ from pie_h2.reports.exits import Exit
 
 @click.command("verify")
 @click.argument("path", metavar="RESULT.h5", type=common.PATH)
+@click.option("--exact", is_flag=True, help="Prove it again in exact arithmetic. Exit 3 outside its class.")
 @common.reporting
-def command(path: str) -> None:
+def command(path: str, exact: bool) -> None:
     """Check a stored certificate, with no SDP solver.
 
     Rebuilds each inequality from the stored problem and the stored gain. Exit 1 if anything is wrong or was
@@ -23,8 +24,9 @@ def command(path: str) -> None:
     """
     from pie_h2.theory.caveats import MEANINGS
 
-    audit = api.verify(path)
-    code = Exit.OK if audit.verified else Exit.NO_CERTIFICATE if audit.sound else Exit.CHECK_FAILED
+    audit = api.verify(path, exact=exact)
+    done = audit.verified and not audit.inexact
+    code = Exit.OK if done else Exit.NO_CERTIFICATE if audit.sound else Exit.CHECK_FAILED
     report: summary.Report = summary.report(audit.problem) if audit.problem else {"name": None}
     common.terminal().warn(path, report.get("warnings", ()))
     report |= {"file": path, "verified": audit.verified, "exit_code": int(code)}
@@ -35,7 +37,8 @@ def command(path: str) -> None:
         found = report[part] = {name: getattr(outcome, name, None) for name in ("status", *figures)}
         found["caveats"] = audit.parts[part].caveats if part in audit.parts else ()
         verified = found["status"] == "certified"
-        found |= {"verified": verified, "proof": "floating" if verified else None, "faults": faults}
+        found |= {"verified": verified, "proof": audit.proofs.get(part), "faults": faults}
+        found["inexact"] = audit.inexact.get(part, ())
         if faults:
             lines.append("\n  ".join([f"{display.label(part)}: FAILED", *faults]))
             continue
@@ -46,6 +49,7 @@ def command(path: str) -> None:
         lines.append(f"{display.label(part)}: " + ", ".join(filter(None, [verdict, "; ".join(claims)])))
         lines += [f"  caveat {caveat}: {MEANINGS[caveat]}" for caveat in found["caveats"]]
         lines += [f"  proof: {found['proof']}"] if verified else []
+        lines += [f"  not exact: {reason}" for reason in found["inexact"]]
     text = display.paragraphs("\n".join(lines), report.get("approximation_note"))
     common.terminal().finish(report, text, code)
 

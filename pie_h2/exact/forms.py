@@ -100,6 +100,8 @@ class Form:
 
     def substitute(self, rules: Mapping[Atom, Row]) -> None:
         """Put these numbers in the place of these atoms."""
-        self.finite = {atom: number.substituted(rules) for atom, number in self.finite.items()}
+        for atom, number in self.finite.items():
+            self._doubt(Row.of(atom), number := number.substituted(rules))
+            self.finite[atom] = Row(number.terms.items())
         atoms = [atom for atom in rules if atom in self.finite]
         self.add_numbers([rules[atom] for atom in atoms], [self.finite.pop(atom) for atom in atoms])

@@ -9,11 +9,12 @@ balls, which enclose the exact numbers.
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from itertools import compress
 
 from flint import arb_mat, ctx, fmpq_mat
 
-from pie_h2.exact import hints
 from pie_h2.exact.forms import Form, Pair
+from pie_h2.exact.hints import choices
 from pie_h2.exact.rows import (
     Atom,
     Poly,
@@ -31,7 +32,7 @@ from pie_h2.exact.rows import (
     solved,
 )
 
-BITS = 192
+BITS = 384
 """The precision of the balls. Too little can lose a proof, but not fake one."""
 
 HALVINGS = 12
@@ -61,15 +62,17 @@ def require_positive(
     ode: Sequence[Atom],
     also: Sequence[Atom] = (),
 ) -> list[Row]:
-    """Prove that the form is at least a positive multiple of the squares of the ODE states and of xi.
+    """Prove that the form is at least a positive multiple of the squared L2 norm of the state.
 
     It then bounds every number, in its own atoms and ``also``, that vanishes at the points returned.
     """
     form.by_parts(tops)
-    form.absorb(hints.units(form))
-    if any(poly != 0 for poly in form.excess(tops).values()):
-        raise Undecided("its inequality holds a derivative that nothing bounds")
-    form.substitute(rules)
+    units = choices.units(form)
+    for _ in range(2):  # Rules with doubts leave further doubts.
+        form.absorb(units)
+        form.substitute(rules)
+    if form.doubts or any(poly != 0 for poly in form.excess(tops).values()):
+        raise Undecided("its inequality holds a derivative or a boundary value that nothing bounds")
 
     # The form is constant along each rough point that F annuls, so for each one atom may be set to zero.
     atoms = list(dict.fromkeys([*ode, *form.finite, *atoms_of(form.finite.values())]))
@@ -84,7 +87,7 @@ def require_positive(
     levels = [atom for pair, poly in form.local.items() if poly != 0 for atom in pair]
     lowest = {name: min([0, *(atom.order for atom in levels if atom.name == name)]) for name in tops}
     xi = [level(name, order) for name, top in tops.items() for order in range(top, lowest[name] - 1, -1)]
-    for count in hints.counts(atoms, len(xi)):
+    for count in choices.counts(atoms, len(xi)):
         if _bounded_below(form, rules, xi, [atom for atom in atoms if atom not in unread], count):
             return null
     raise Undecided("its inequality could not be shown to hold")
@@ -100,7 +103,7 @@ def _bounded_below(
     # So it is at least gap * int f^2, less the sum of (gap - n(n + 1))(2n + 1) m_n^2 over n < count.
     gap = count * (count + 1)
     slopes = {f: slope for f in xi if (slope := level(f.name, f.order + 1)) in xi}
-    shares = dict(zip(slopes, map(abs, hints.shares(_symmetric(weight, xi), xi, slopes, gap)), strict=True))
+    shares = dict(zip(slopes, map(abs, choices.shares(_symmetric(weight, xi), xi, slopes, gap)), strict=True))
     for f, slope in slopes.items():
         weight[slope, slope] = weight.get((slope, slope), 0) - shares[f] * S * (1 - S)
         weight[f, f] = weight.get((f, f), Poly()) + shares[f] * gap
@@ -108,10 +111,11 @@ def _bounded_below(
     blocks = []
     for group in _groups(weight, xi):
         W = _symmetric(weight, group)
-        floors = hints.floors(W)
+        floors = choices.floors(W)
         for i, floor in enumerate(floors):
             W[i][i] -= floor
-        if not (min(floors) > 0 and _definite_everywhere(W)):
+        floored = all(floor > 0 or (floor == 0 != f.order) for f, floor in zip(group, floors, strict=True))
+        if not (floored and _definite_everywhere(W)):
             return False
         bound = _bessel(W, count)
         size = bound.nrows() // len(group)
@@ -126,6 +130,8 @@ def _bounded_below(
     atoms = list(dict.fromkeys([*atoms, *atoms_of(row for _, moments in blocks for row in moments)]))
     total = arb_mat(matrix([form.finite.get(atom, Row()) for atom in atoms], atoms))
     for bound, moments in blocks:
+        if any(row.doubts for row in moments):
+            raise Undecided("a boundary value is set through approximated data")
         table = arb_mat(matrix(moments, atoms))
         total += table.transpose() * (bound * table)
     return _definite(total + total.transpose())
@@ -145,7 +151,7 @@ def _groups(weight: Mapping[Pair, Poly], xi: Sequence[Atom]) -> list[list[Atom]]
 
 
 def _bessel(W: Weight, count: int) -> arb_mat:
-    """A matrix on the moments of xi whose form is below int xi' W xi, for a positive W.
+    """A matrix on the moments of xi whose form is below int xi' W xi, for a W that is never negative.
 
     It is the squared length of the projection of xi on the polynomials, in the inner product that W gives.
     """
@@ -164,10 +170,11 @@ def _bessel(W: Weight, count: int) -> arb_mat:
 
 
 def _definite_everywhere(W: Weight, halvings: int = HALVINGS) -> bool:
-    """On [0, 1], W(s) is a mean of its Bernstein coefficients. If they do not show it, try each half."""
+    """Whether W >= 0 on [0, 1], where it is a mean of its Bernstein coefficients. Else try each half."""
     degree = max(0, *(poly.degree() for line in W for poly in line))
     bernstein = [[Poly([poly[degree - k] for k in range(degree + 1)])(S + 1) for poly in line] for line in W]
-    if all(_definite(arb_mat([[poly[k] for poly in line] for line in bernstein])) for k in range(degree + 1)):
+    tables = ([[poly[k] for poly in line] for line in bernstein] for k in range(degree + 1))
+    if all(_definite(arb_mat([[*compress(line, map(any, T))] for line in T if any(line)])) for T in tables):
         return True
     halves = ([[poly(half) for poly in line] for line in W] for half in (S / 2, (S + 1) / 2))
     return halvings > 0 and all(_definite_everywhere(half, halvings - 1) for half in halves)

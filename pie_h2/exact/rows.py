@@ -116,9 +116,7 @@ class Row:
         parts += [rules[atom] * poly for atom, poly in self.terms.items() if atom in rules]
         for atom, doubt in self.doubts.items():
             if atom in rules:
-                parts.append(
-                    Row((), ((source, doubt * size) for source, size in rules[atom].sizes().items()))
-                )
+                parts.append(Row((), rules[atom].sizes().items()) * doubt)
         return Row.sum(parts)
 
     def integral(self) -> Row:
@@ -177,12 +175,16 @@ def atoms_of(rows: Iterable[Row]) -> list[Atom]:
 
 
 def solved(equations: Sequence[Row], first: Sequence[Atom]) -> dict[Atom, Row]:
-    """Rules that hold just where these numbers vanish. They give the ``first`` atoms where they can."""
-    if any(equation.doubts for equation in equations):
-        raise Undecided("a boundary condition has approximated data")
-    atoms = list(dict.fromkeys([*first, *atoms_of(equations)]))
+    """Rules that hold where these numbers vanish. They give the ``first`` atoms where they can."""
+    unknown = {
+        signal(("doubt", i)): Row((), row.doubts.items()) for i, row in enumerate(equations) if row.doubts
+    }
+    equations = [row + Row.of(signal(("doubt", i))) if row.doubts else row for i, row in enumerate(equations)]
+    atoms = [atom for atom in dict.fromkeys([*first, *atoms_of(equations)]) if atom not in unknown] + [
+        *unknown
+    ]
     echelon = (row for row in numbers(matrix(equations, atoms).rref()[0], atoms) if row.terms)
-    return {(pivot := next(iter(row.terms))): Row.of(pivot) - row for row in echelon}
+    return {(pivot := next(iter(row.terms))): (Row.of(pivot) - row).substituted(unknown) for row in echelon}
 
 
 def kernel(equations: Sequence[Row], atoms: Sequence[Atom]) -> list[Row]:
@@ -200,12 +202,3 @@ def kernel(equations: Sequence[Row], atoms: Sequence[Atom]) -> list[Row]:
 
 def at(number: Row, point: Row) -> fmpq:
     return sum((number.terms[a][0] * c[0] for a, c in point.terms.items() if a in number.terms), fmpq(0))
-
-
-def on_polynomials(atom: Atom, x: Poly) -> Poly:
-    """The atom if its state or signal is this polynomial."""
-    if atom.kind == "moment":
-        return ONE * (legendre(atom.order) * x).integral()(1)
-    for _ in range(abs(atom.order)):
-        x = x.derivative() if atom.order > 0 else x.integral()
-    return ONE * x(atom.end) if atom.kind == "value" else x

@@ -3,12 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from flint import fmpq
 
-from pie_h2.exact.rows import Atom, Poly, Row, Undecided, atoms_of, legendre, level, signal, solved, value
+from pie_h2.exact.rows import (
+    Atom,
+    Poly,
+    Row,
+    S,
+    Undecided,
+    atoms_of,
+    legendre,
+    level,
+    peak,
+    signal,
+    solved,
+    value,
+)
 
 
 @dataclass(frozen=True)
@@ -21,6 +34,8 @@ class System:
     u: Sequence[Atom]
     z: Sequence[Row]
     y: Sequence[Row]
+    masses: Mapping[Hashable, fmpq] = field(default_factory=dict)
+    """For these states the rate is that of rho x, where rho(s) and its inverse are within so much of 1."""
 
     @property
     def ode(self) -> list[Atom]:
@@ -43,6 +58,17 @@ class System:
         """With these inputs at zero."""
         w, u = ([atom for atom in own if atom not in inputs] for own in (self.w, self.u))
         return replace(self.mapped(lambda row: row.substituted(dict.fromkeys(inputs, Row()))), w=w, u=u)
+
+    def levelled(self) -> System:
+        """The same system with no doubt on the highest derivative of a PDE or of a condition."""
+        rates = {state: _levelled(row, state.kind) for state, row in self.rates.items()}
+        masses = {state.name: doubt for state, (_, doubt) in rates.items() if doubt}
+        return replace(
+            self,
+            rates={state: row for state, (row, _) in rates.items()},
+            conditions=[_levelled(row, "value")[0] for row in self.conditions],
+            masses=masses,
+        )
 
     def rules(self) -> dict[Atom, Row]:
         """The conditions, solved for end values. The states that meet them are then dense in L2."""
@@ -71,8 +97,28 @@ class System:
         return found
 
 
+def _levelled(row: Row, kind: str) -> tuple[Row, fmpq]:
+    """The row times rho = k / (k + e), if k + e is its leading coefficient; and a bound on rho - 1.
+
+    The bound is in the norm sup |f| + sup |f'|, in which a product is at most the product of its factors.
+    """
+    top = max((a for a in row.terms if a.kind == kind != "signal"), key=lambda a: a.order, default=None)
+    if top is None or top not in row.doubts or (kind == "level" and top.order < 1):
+        return row, fmpq(0)
+    k, e, rest = row.terms[top], row.doubts[top], row.only(lambda atom: atom != top)
+    least = min(2 * abs(p.integral()(1)) - peak(p) for p in (k((S + i) / 32) for i in range(32))) - e
+    if not least > 0:
+        raise Undecided("a leading coefficient that was approximated comes near to zero")
+    doubt = e * (1 / least + (peak(k.derivative()) + e) / least**2)
+    sizes = [*rest.sizes().items(), *((atom, peak(poly.derivative())) for atom, poly in rest.terms.items())]
+    return Row.of(top, k) + rest + Row((), sizes) * doubt, doubt
+
+
 def read_row(terms: Sequence[Sequence[Any]], states: Sequence[Hashable], signals: Sequence[Hashable]) -> Row:
-    """From terms [kind, name, order, end, coefficients of 1, s, s^2, ..., doubt]."""
+    """From terms [kind, name, order, end, coefficients of 1, s, s^2, ..., doubt].
+
+    On a derivative, the unknown part is a coefficient e, and the doubt bounds sup |e| + sup |e'|.
+    """
     rows = []
     for kind, name, order, end, coefficients, doubt in terms:
         known = {
@@ -89,7 +135,8 @@ def read_row(terms: Sequence[Sequence[Any]], states: Sequence[Hashable], signals
 
 
 def as_number(row: Row) -> Row:
-    if any(atom.kind == "level" or poly.degree() > 0 for atom, poly in row.terms.items()):
+    slopes = [atom for atom in row.doubts if atom.kind == "level" and atom.order > 0]
+    if slopes or any(atom.kind == "level" or poly.degree() > 0 for atom, poly in row.terms.items()):
         raise ValueError("a number depends on s")
     return row
 
@@ -166,9 +213,7 @@ def dual(plant: System) -> System:
     for partner, row in zip([*plant.rates, *multipliers, *w, *u], plant.rows, strict=True):
         parts = [part for atom, poly in row.terms.items() for part in _moved(Row.of(partner, poly), atom)]
         for atom, doubt in row.doubts.items():
-            if atom.kind == "value" or (atom.kind == "level" and atom.order > 0):
-                raise Undecided("the coefficient of a derivative or of a point value was approximated")
-            parts.append((atom if atom.kind == "signal" else level(atom.name), Row((), [(partner, doubt)])))
+            parts += _moved_doubt(partner, atom, doubt)
         for atom, part in parts:
             factors[atom] = factors.get(atom, Row()) + part
     rules = solved([factor for atom, factor in factors.items() if atom.kind == "value"], multipliers)
@@ -180,7 +225,20 @@ def dual(plant: System) -> System:
         return factors.get(atom, Row()).substituted(rules)
 
     rates = {state: factor(state) for state in plant.rates}
-    return System(rates, conditions, w, u, [*map(factor, plant.w)], [*map(factor, plant.u)])
+    return System(rates, conditions, w, u, [*map(factor, plant.w)], [*map(factor, plant.u)], plant.masses)
+
+
+def _moved_doubt(partner: Atom, atom: Atom, doubt: fmpq) -> list[tuple[Atom, Row]]:
+    """As ``_moved``, for an unknown part. For e x_s it is [e p x] - int (e p_s + e' p) x."""
+    if atom.kind != "level" or atom.order < 1:
+        return [(atom if atom.kind in ("signal", "value") else level(atom.name), Row((), [(partner, doubt)]))]
+    if atom.order > 1:
+        raise Undecided("the coefficient of a high derivative was approximated")
+    ends = [
+        (Atom("value", atom.name, 0, e), Row((), [(Atom("value", partner.name, 0, e), doubt)]))
+        for e in (0, 1)
+    ]
+    return [*ends, (level(atom.name), Row((), [(partner, doubt), (level(partner.name, 1), doubt)]))]
 
 
 def _moved(row: Row, atom: Atom) -> list[tuple[Atom, Row]]:

@@ -12,9 +12,10 @@ from typing import Any
 
 from flint import fmpq
 
-from pie_h2.exact import counterexample, systems
+from pie_h2.exact import systems
+from pie_h2.exact.hints import counterexample
+from pie_h2.exact.hints.repair import repaired
 from pie_h2.exact.positivity import require_positive
-from pie_h2.exact.repair import repaired
 from pie_h2.exact.rows import (
     ONE,
     Atom,
@@ -38,13 +39,13 @@ Arrays = Mapping[str, Any]
 def check(statement: Mapping[str, Any], claims: Mapping[str, float], certificate: Arrays) -> None:
     """Prove each claim about the stated plant under the stated gains. Else raise Refuted or Undecided.
 
-    ``h2`` and ``hinf`` bound that norm of the loop, and say that it decays exponentially in L2. ``lower``
+    ``h2`` and ``hinf`` bound that norm of the loop, and say that it decays exponentially in L2. ``h2 lower``
     bounds the H2 norm from below under all stabilizing gains of that kind. ``decay`` is a rate of decay.
     """
     if not (
-        set(statement) <= {"plant", "K", "L", "target"} and set(claims) <= {"h2", "hinf", "lower", "decay"}
+        set(statement) <= {"plant", "K", "L", "target"} and set(claims) <= {"h2", "hinf", "h2 lower", "decay"}
     ):
-        raise Undecided("the result is of a kind that the checker does not know")
+        raise Undecided("the claim is of a kind that the checker does not know")
     if any(value < 0 for value in claims.values()):
         raise Refuted("a bound or a rate is negative")
     plant = systems.read_plant(statement["plant"])
@@ -53,6 +54,8 @@ def check(statement: Mapping[str, Any], claims: Mapping[str, float], certificate
     if "L" in statement:
         error = systems.observer_error(plant, statement["L"])
         loop = error if K is None else systems.output_feedback(plant, K, error)
+
+    loop, plant = loop.levelled(), plant.levelled()
 
     def either_form(path: str) -> tuple[System, Arrays]:
         return systems.dual(loop) if certificate[f"{path}/dual"][0] else loop, _under(certificate, path)
@@ -64,13 +67,13 @@ def check(statement: Mapping[str, Any], claims: Mapping[str, float], certificate
     if "h2" in claims:
         cost, doubt = _h2_squared(*either_form("upper"), sign=-1)
         _require_order(cost, doubt, rational(claims["h2"]) ** 2, "gamma is below")
-    if "lower" in claims:
+    if "h2 lower" in claims:
         if K is None and "L" not in statement:
             cost, doubt = _h2_squared(*either_form("lower/open"), sign=1)
         else:
             cost, doubt = _least_cost(plant, statement, certificate)
-        if claims["lower"]:
-            _require_order(rational(claims["lower"]) ** 2, doubt, cost, "lower is above")
+        if claims["h2 lower"]:
+            _require_order(rational(claims["h2 lower"]) ** 2, doubt, cost, "lower is above")
 
 
 def _require_order(smaller: fmpq, doubt: fmpq, larger: fmpq, fault: str) -> None:
@@ -83,7 +86,10 @@ def _require_order(smaller: fmpq, doubt: fmpq, larger: fmpq, fault: str) -> None
 def _decays(system: System, arrays: Arrays, rate: fmpq) -> None:
     """If V > 0 and V' + 2 rate V < 0, the state decays faster than exp(-rate t)."""
     system = system.without(system.w)
-    rates = {state: row + Row.of(state) * rate for state, row in system.rates.items()}
+    rates = {
+        x: row + Row([(x, ONE)], [(x, system.masses.get(x.name, fmpq(0)))]) * rate
+        for x, row in system.rates.items()
+    }
     _prove(Inequality(replace(system, rates=rates), -1), arrays)
 
 
@@ -103,10 +109,12 @@ def _h2_squared(
     that it leaves. One at the boundary is the limit of short pulses. If l' is j w, plus fading values
     and a number that the slack bounds, then all but j w integrates to 0 over a pulse, and 2 w l to j.
     """
-    rough = [w for w in system.w if w in atoms_of(system.conditions)]
+    rough = [w for w in system.w if any(w in row.sizes() for row in system.conditions)]
     inside = [w for w in system.w if w not in rough]
     if any(w in z.sizes() for w in inside for z in system.z):
         raise Undecided("w reaches z directly")
+    if rough and (system.masses or any(row.doubts for row in system.conditions)):
+        raise Undecided("an impulse at the boundary meets approximated data there")
     supply = {w: arrays["supply"][system.w.index(w)] for w in rough}
     rest = system.without(inside)
     inequality = Inequality(rest, sign, [*((fmpq(1), z) for z in rest.z), *(more or ())])
@@ -164,8 +172,9 @@ def _prove(
     try:
         storage = repaired(inequality, given, tops)
         if inequality.sign < 0:
-            require_positive(storage.form(), {}, dict.fromkeys(tops, 0), system.ode)
-        also = atoms_of(image_of(number, system.rates) for number in storage.supply.values())
+            require_positive(storage.form(system.masses), {}, dict.fromkeys(tops, 0), system.ode)
+        rates = (image_of(number, system.rates).sizes() for number in storage.supply.values())
+        also = [atom for rate in rates for atom in rate if atom.kind != "level"]
         return storage, require_positive(inequality.slack(storage), system.rules(), tops, system.ode, also)
     except Undecided:
         if counterexample.is_false(inequality, given):

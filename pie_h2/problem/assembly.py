@@ -16,7 +16,7 @@ from pie_h2.plant.gpde import GPDE, Jet, Layout, Trace
 from pie_h2.plant.model import Piece, Segment
 from pie_h2.problem import limits
 from pie_h2.problem.expressions import approximation, forms
-from pie_h2.problem.expressions.coefficients import ONE, Coefficient, Interval
+from pie_h2.problem.expressions.coefficients import ONE, Coefficient, Interval, Typed
 from pie_h2.problem.expressions.forms import Kind, Term, Window
 from pie_h2.problem.messages import located
 from pie_h2.problem.rewriting.system import Row, System
@@ -32,7 +32,7 @@ class Assembly(NamedTuple):
     fields: dict[str, tuple[Piece, ...]]
 
 
-def assemble(system: System, orders: Mapping[str, int]) -> Assembly:
+def assemble(system: System, orders: Mapping[str, int], kind: type[Builder] | None = None) -> Assembly:
     """The conditions are the user's, then continuity at each cut, then the inlet of each delay line."""
     pieces = approximation.pieces(system.domain, _cuts(system))
     lines = _delay_lines(system)
@@ -48,7 +48,7 @@ def assemble(system: System, orders: Mapping[str, int]) -> Assembly:
     }
     sizes |= {f"{kind}_fields": len(fields[kind]) for kind in fields}
     layout = Layout(all_orders, conditions=sum(all_orders), **sizes)
-    builder = _Builder(system, layout, segments, pieces)
+    builder = (kind or Builder)(system, layout, segments, pieces)
 
     z = (row for index, row in enumerate(system.z) if index not in system.fields["z"])
     finite = (*system.ode.values(), *z, *system.y, *system.conditions)
@@ -110,7 +110,7 @@ def _continuous(system: System, orders: Mapping[str, int]) -> list[Row]:
     return list((plain | fluxes).values())
 
 
-class _Builder:
+class Builder:
     """Gathers the entries of the operator, each as an array in (s, theta)."""
 
     def __init__(
@@ -180,8 +180,8 @@ class _Builder:
                     self._add("Q2", state, column, factor * self._series(coefficient, span, shape=True))
 
     def delay_line(self, index: int, state: int, inlets: Mapping[str, Row]) -> None:
-        line = self.segments[state]
-        self._add("R0", state, self.jets[Jet(state, 1)], np.array([[-_stretch((line.lo, line.hi), -1)]]))
+        ages = (line := self.segments[state]).lo, line.hi
+        self._add("R0", state, self.jets[Jet(state, 1)], _stretch(ages, -1) * self._series(-ONE, ages))
         self._add("P", index, self.traces[Trace(0, state, 0)], np.ones((1, 1)))
         inlet = Row({Term(line.name, at=line.lo): ONE})
         inlet = inlet if line.lo else inlets.get(line.name, inlet)
@@ -252,4 +252,4 @@ class _Builder:
 
 
 def _stretch(span: Interval, power: int) -> float:
-    return np.float64(span[1] - span[0]) ** power
+    return Typed(np.float64(span[1] - span[0]) ** power, ("length", (*span, power)))

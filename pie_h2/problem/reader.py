@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -71,13 +72,25 @@ def parse(text: str, name: str, file: str | None = None, overrides: Overrides | 
     return closed.restored(problem, controller, parse) if controller else problem
 
 
-def require_affine(problem: Problem, names: Collection[str]) -> None:
-    """InputError unless the text of the file is affine in each of these parameters, or in its reciprocal."""
-    with located(file=problem.file):
+@contextmanager
+def _read_again(problem: Problem) -> Iterator[tuple[ProblemFile, Document]]:
+    with located(file=problem.file), np.errstate(all="ignore"), velocities.as_in(problem.text):
         source = nodes.read(problem.text.partition(closed.MARK)[0], schema.spell)
         content = schema.validate(source)
         with coordinate.named(*content.domain):
-            ranges.require_affine(content, source, names)
+            yield content, source
+
+
+def require_affine(problem: Problem, names: Collection[str]) -> None:
+    """InputError unless the text of the file is affine in each of these parameters, or in its reciprocal."""
+    with _read_again(problem) as (content, source):
+        ranges.require_affine(content, source, names)
+
+
+def first_order(problem: Problem) -> tuple[System, dict[str, int]]:
+    """The open loop of a real problem as formulas, and the order of each PDE state."""
+    with _read_again(problem) as (content, source):
+        return _system(content, source, parameters.scope_of(content, source))
 
 
 def _problem(content: ProblemFile, source: Document, name: str, file: str | None) -> Problem:

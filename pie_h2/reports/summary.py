@@ -75,8 +75,8 @@ def approximation_note(problem: Problem) -> str:
         return ""
     return (
         "Non-polynomial data were replaced by polynomials, with a relative error of at most "
-        f"{rounded_up(problem.approximation_error, 2)}. A certificate covers that approximation, "
-        "not the original data."
+        f"{rounded_up(problem.approximation_error, 2)}. A certificate covers the original data "
+        "unless it has the caveat approximated-data."
     )
 
 

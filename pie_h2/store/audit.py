@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,9 +11,10 @@ from pie_h2.errors import NoCertificate
 from pie_h2.operators import legendre
 from pie_h2.problem.expressions.approximation import PROVED_ERROR
 from pie_h2.problem.model import Problem
-from pie_h2.store import container, hdf5, seals, verification
+from pie_h2.store import container, hdf5, seals, statement, verification
 from pie_h2.store.container import Tree
 from pie_h2.store.files import StrPath
+from pie_h2.theory import caveats
 from pie_h2.theory.outcome import Bound, Stability
 
 AGREEMENT = 1e-9
@@ -28,6 +29,10 @@ class Audit:
     parts: Mapping[str, Bound | Stability]
     faults: Mapping[str, tuple[str, ...]]
     """For each part in the file, one line for each thing that is wrong."""
+    proofs: Mapping[str, str] = field(default_factory=dict)
+    """``exact`` or ``floating``, for each part that is verified."""
+    inexact: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """Where the exact check was asked for: why it leaves a figure of that part to floating point."""
 
     @property
     def sound(self) -> bool:
@@ -40,7 +45,7 @@ class Audit:
         return self.sound and all(bound.status == "certified" for bound in self.parts.values())
 
 
-def audit(path: StrPath) -> Audit:
+def audit(path: StrPath, exact: bool = False) -> Audit:
     """Check a result file, with no SDP solver. InputError if it is not one."""
     tree = container.load(path)
     parts, bounds = hdf5.split(tree, path), {}
@@ -55,6 +60,7 @@ def audit(path: StrPath) -> Audit:
         del due["approximation_error"]  # Its digits are rounding noise, and reports state it afresh.
     tree.setdefault("names/coordinates", ["s"])  # Format 1 has no other.
     shared = [f"{name} does not fit the problem" for name in _different(due, tree)]
+    proofs, inexact = dict[str, str](), dict[str, tuple[str, ...]]()
     for part, datasets in parts.items():
         try:
             bound = bounds[part] = hdf5.read_part(problem, part, datasets)
@@ -66,7 +72,21 @@ def audit(path: StrPath) -> Audit:
             faults[part] += verification.faults(problem, part, bound)
         if not _agree(list(bound.caveats), datasets.get("caveats", list(bound.caveats)), 0.0):
             faults[part].append(f"its caveats should be: {', '.join(bound.caveats) or 'none'}")
-    return Audit(problem, bounds, {part: (*lines, *shared) for part, lines in faults.items()})
+        if faults[part] or shared or bound.status != "certified":
+            continue
+        needed = caveats.ABSORBED in bound.certificate
+        verdict = statement.verdict(problem, bound, datasets) if exact or needed else None
+        if verdict:
+            faults[part] += [
+                *verdict.faults,
+                *(f"it is not shown for the true data: {r}" for r in verdict.reasons if needed),
+            ]
+            inexact |= {part: verdict.reasons} if verdict.reasons else {}
+        if not faults[part]:
+            proofs[part] = "exact" if verdict == statement.Verdict() else "floating"
+    return Audit(
+        problem, bounds, {part: (*lines, *shared) for part, lines in faults.items()}, proofs, inexact
+    )
 
 
 def _stale(problem: Problem, bound: Bound | Stability, datasets: Tree) -> list[str]:

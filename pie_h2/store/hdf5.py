@@ -17,7 +17,7 @@ from pie_h2.problem import reader
 from pie_h2.problem.model import Problem
 from pie_h2.problem.rewriting import velocities
 from pie_h2.settings import PARTS, Settings
-from pie_h2.store import container, gains, seals, verification
+from pie_h2.store import container, gains, seals, statement, verification
 from pie_h2.store.container import Tree
 from pie_h2.store.files import StrPath
 from pie_h2.store.record import Result
@@ -133,7 +133,7 @@ def part_datasets(problem: Problem, outcome: Bound | Stability) -> Tree:
             column = [_encoded(getattr(step, name), kind) for step in outcome.history]
             tree[f"history/{name}"] = np.array(column, dtype=kind)
     tree |= {f"certificate/{name}": np.asarray(array) for name, array in outcome.certificate.items()}
-    return tree | gain_datasets(problem, outcome)
+    return tree | gain_datasets(problem, outcome) | statement.datasets(problem, outcome)
 
 
 def gain_datasets(problem: Problem, outcome: Bound | Stability) -> Tree:

@@ -60,7 +60,8 @@ def caveats_of(problem: Problem, part: str, outcome: Bound | Stability) -> cavea
             found.append(
                 caveats.of_margin(plant, faces) if path == "margin" else caveats.of_faces(faces, rate)
             )
-    return caveats.joined(*found)
+    absorbed = "approximated-data" * (caveats.ABSORBED in outcome.certificate)
+    return tuple(caveat for caveat in caveats.joined(*found) if caveat != absorbed)
 
 
 def faults(problem: Problem, part: str, outcome: Bound | Stability) -> list[str]:

@@ -20,6 +20,9 @@ MEANINGS = {
     "regularised": "the gain was designed for a regularised problem",
 }
 
+ABSORBED = "true_data"
+"""A certificate with this array claims to hold for the data themselves. Only the exact check can tell."""
+
 Caveats = tuple[str, ...]
 
 

@@ -16,6 +16,7 @@ from pie_h2.plant.gpde import GPDE, derived
 from pie_h2.plant.normal import normal
 from pie_h2.plant.posedness import require_resolved
 from pie_h2.plant.scaling import Scaling, balanced
+from pie_h2.theory.named import named
 
 DISTORTION = 1e10
 """How far the units of a claim may change a coupling from its balanced size, either way."""
@@ -36,6 +37,10 @@ class Claim:
 
     def arrays(self, path: str) -> dict[str, Array]:
         own = {"units": self.units.pack(), "dual": np.array([float(self.transposed)])}
+        if "P" in self.proof.program.unknowns:
+            own |= {
+                f"P/{name}": array for name, array in named(self.proof, self.units, self.transposed).items()
+            }
         return {f"{path}/{name}": array for name, array in (self.proof.arrays() | own).items()}
 
     def cost(self, norm: str) -> float:

@@ -41,6 +41,7 @@ class Corners:
     ) -> None:
         compact = {state for each in systems for state in rough_states(each)} if norm == "h2" else set()
         self.lpi, first = storage(centre, basis, sorted(compact))
+        self.lpi.unknowns.clear()  # No one P stands for the cell.
         self.norm, self.varied, groups = norm, varied, joined(centre, GROUPS[basis.coupling](centre))
         self.P = {
             a: self.lpi.self_adjoint(groups, energy_weights(centre)) if a else first

@@ -54,6 +54,7 @@ def impulse_cost(lpi: Program, plant: GPDE, P: Expression) -> tuple[Linear, GPDE
     rates = by_parts(PIOperator.stack(moments @ plant.A, plant.conditions), layout).P
     for index, column in enumerate(layout.column["w"]):
         half = lpi.matrix(plant.w.rows([index]), moments @ plant.T)
+        lpi.unknowns[f"l{np.flatnonzero(rough)[index]}"] = sizes[index] * half
         weights = lpi.vector(np.r_[half.terms[0].variables, lpi.scalars(layout.conditions)])
         lpi.require_zero(rates[:, _undamped_traces(plant, column)].T @ weights)
         cost, supply = cost + sizes[index] ** 2 * rates[:, [column]].T @ weights, supply + sym(half)

@@ -74,6 +74,7 @@ def lower_square(
         if K:
             y = _weight(plant) @ (plant.u - K)
             plant = in_slopes(normal(assemble(plant.layout, plant.A, plant.z, y, plant.conditions)))
+            arrays["lower/weight"] = _weight(loop.plant.gpde).P
             arrays |= {f"lower/K/{field.name}": getattr(loop.K, field.name) for field in fields(Gain)}
         known = settle(Stage("lower/control", plant if K else control.plant, control, known))
     return known, arrays

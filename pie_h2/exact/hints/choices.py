@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from pie_h2.exact.forms import Form
 from pie_h2.exact.rows import Atom, Poly, Undecided, peak, rational, series
 
-POINTS = (1 - np.cos(np.linspace(0, np.pi, 129))) / 2
+POINTS = (1 - np.cos(np.linspace(0.003, np.pi - 0.003, 129))) / 2
+"""They leave out the ends, where a weight may vanish."""
 
 FRACTIONS = (0.25, 0.05, 0.6, 1e-2, 0.9, 1e-3, 1e-4, 1e-6)
 """How much of a level's weight may be spent on the level below."""
@@ -34,7 +35,7 @@ def counts(atoms: Sequence[Atom], levels: int) -> list[int]:
     read = max((atom.order for atom in atoms), default=0)
     if (read + 4) * levels > MOST_MOMENTS:
         raise Undecided("the plant has too many states for exact arithmetic")
-    return [read + 4, *(read + more for more in (16, 48) if (read + more) * levels <= MOST_MOMENTS / 3)]
+    return [read + 4, *(read + more for more in (16, 48, 140) if (read + more) * levels <= MOST_MOMENTS / 3)]
 
 
 def shares(
@@ -47,7 +48,7 @@ def shares(
     def tried(fractions: Sequence[float]) -> tuple[float, list[fmpq]]:
         changed, found = W.copy(), []
         for (i, above), fraction in zip(below, fractions, strict=True):
-            share = max(fraction * np.min(changed[1:-1, above, above] / bubble[1:-1]), 0.0)
+            share = max(fraction * np.min(changed[:, above, above] / bubble), 0.0)
             changed[:, above, above] -= share * bubble
             changed[:, i, i] += share * gap
             found.append(rational(share))
@@ -63,7 +64,8 @@ def shares(
 def floors(W: Sequence[Sequence[Poly]]) -> list[fmpq]:
     """A diagonal that W seems to stay above twice over."""
     least, diagonal = _least(_sampled(W))
-    return [rational(max(least, 0) * size / 2) for size in diagonal]
+    ends = [min(float(line[i](end)) for end in (0, 1)) for i, line in enumerate(W)]
+    return [rational(max(least, 0) * size / 2) for size in np.clip(ends, 0, diagonal)]
 
 
 def _sampled(W: Sequence[Sequence[Poly]]) -> NDArray[np.float64]:
@@ -76,10 +78,9 @@ def _sampled(W: Sequence[Sequence[Poly]]) -> NDArray[np.float64]:
 
 
 def _least(values: NDArray[np.float64]) -> tuple[float, NDArray[np.float64]]:
-    """The least eigenvalue in the units of the least diagonal, and that diagonal."""
-    diagonal = np.diagonal(values, axis1=1, axis2=2).min(axis=0)
+    """The least eigenvalue in the units of the diagonal at each point, and the least diagonal."""
+    diagonal = np.diagonal(values, axis1=1, axis2=2)
     if not np.all(diagonal > 0):
-        return -np.inf, 0 * diagonal
-    return float(
-        np.linalg.eigvalsh(values * np.outer(diagonal**-0.5, diagonal**-0.5)).min(initial=1)
-    ), diagonal
+        return -np.inf, 0 * diagonal[0]
+    scaled = values / np.sqrt(diagonal[:, None] * diagonal[..., None])
+    return float(np.linalg.eigvalsh(scaled).min(initial=1)), diagonal.min(axis=0)

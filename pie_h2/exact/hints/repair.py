@@ -19,8 +19,8 @@ import numpy as np
 import scipy.linalg
 from flint import fmpq, fmpq_mat
 
-from pie_h2.exact import hints
 from pie_h2.exact.forms import Pair
+from pie_h2.exact.hints import choices
 from pie_h2.exact.positivity import rough_points
 from pie_h2.exact.rows import (
     Atom,
@@ -61,7 +61,8 @@ class Step(NamedTuple):
 
 
 def repaired(inequality: Inequality, storage: Storage, tops: Mapping[Hashable, int]) -> Storage:
-    system, rules = inequality.system, inequality.system.rules()
+    system = inequality.system
+    rules = {atom: Row(rule.terms.items()) for atom, rule in system.rules().items()}
 
     def misses(of: Inequality, given: Storage, points: Sequence[Row]) -> Misses:
         form = of.slack(given)
@@ -70,6 +71,7 @@ def repaired(inequality: Inequality, storage: Storage, tops: Mapping[Hashable, i
 
     # At a rough point, the terms of the rates in ODE states and moments have no effect.
     bare = system.mapped(lambda row: row.only(lambda atom: atom.kind != "moment" and atom not in system.ode))
+    bare = replace(bare.mapped(lambda row: Row(row.terms.items())), masses={})
     light, plain = Inequality(bare, inequality.sign), replace(inequality, system=bare)
     whole = plain.slack(storage)
     whole.by_parts(tops)
@@ -98,7 +100,7 @@ def repaired(inequality: Inequality, storage: Storage, tops: Mapping[Hashable, i
     for amount, step, each in zip(change, steps, found, strict=True):
         if amount:
             storage, E = _plus(storage, step.unit, amount), E + matrix(each.gradients, c) * amount
-    units = hints.units(storage.form())
+    units = choices.units(storage.form())
     X = _symmetric_solution(
         D, E.transpose() / (-2 * inequality.sign), [float(units.get(a.name, 1)) for a in c]
     )
@@ -106,7 +108,7 @@ def repaired(inequality: Inequality, storage: Storage, tops: Mapping[Hashable, i
 
 
 def _steps(storage: Storage) -> Iterator[Step]:
-    units = hints.units(Storage(storage.multipliers).form())
+    units = choices.units(Storage(storage.multipliers).form())
     for (a, b), poly in storage.multipliers.items():
         noise = NOISE / float(units.get(a.name, 1) * units.get(b.name, 1))
         for n in range(poly.degree() + 1):

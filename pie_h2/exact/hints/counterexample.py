@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 from flint import fmpq
 
-from pie_h2.exact import hints
 from pie_h2.exact.forms import Form
+from pie_h2.exact.hints import choices
 from pie_h2.exact.rows import (
     ONE,
     Atom,
@@ -17,7 +17,6 @@ from pie_h2.exact.rows import (
     atoms_of,
     legendre,
     matrix,
-    on_polynomials,
     rational,
     signal,
     solved,
@@ -29,8 +28,17 @@ PLAINLY = fmpq(1, 10**10)
 """A sum that is negative by this share of its terms is not so by the rounding error of P."""
 
 
+def on_polynomials(atom: Atom, x: Poly) -> Poly:
+    """The atom if its state or signal is this polynomial."""
+    if atom.kind == "moment":
+        return ONE * (legendre(atom.order) * x).integral()(1)
+    for _ in range(abs(atom.order)):
+        x = x.derivative() if atom.order > 0 else x.integral()
+    return ONE * x(atom.end) if atom.kind == "value" else x
+
+
 def is_false(inequality: Inequality, storage: Storage) -> bool:
-    system = inequality.system.without(list(storage.supply))
+    system = inequality.system.without(list(storage.supply)).mapped(lambda row: Row(row.terms.items()))
     slack = replace(inequality, system=system).slack(replace(storage, supply={}))
     return _fails(slack, system) or (
         inequality.sign < 0 and _fails(storage.form(), replace(system, conditions=[]))
@@ -44,8 +52,8 @@ def _fails(form: Form, system: System) -> bool:
         *form.finite,
         *atoms_of([*form.finite.values(), *system.conditions]),
     ]
-    size, units = max((atom.order for atom in atoms), default=0) + 12, hints.units(form)
-    if size * len(system.pde) > hints.MOST_MOMENTS:
+    size, units = max((atom.order for atom in atoms), default=0) + 12, choices.units(form)
+    if size * len(system.pde) > choices.MOST_MOMENTS:
         return False
     bases = {name: [legendre(n) for n in range(size)] for name in system.pde}
     bases |= {atom.name: [ONE] for atom in atoms if atom.kind == "signal"}

@@ -1,0 +1,1 @@
+"""What only suggests, in floating point where it likes. A mistake here can lose a proof but not fake one."""
