@@ -20,8 +20,18 @@ EXAMPLES = {
     for path in sorted(HERE.parent.glob("problems/*/*.yaml"))
     if "matrix" not in path.parts[-2:]
 }
-REFERENCE = yaml.safe_load((HERE.parent / "tests" / "reference.yaml").read_text())
+REFERENCE = {
+    name: values
+    for path in ("reference.yaml", "cases/models/reference.yaml")
+    for name, values in yaml.safe_load((HERE.parent / "tests" / path).read_text()).items()
+}
 PROGRAM = (sys.executable, "-m", "pie_h2")
+HARD = (
+    *(f"{name} synth" for name in ("species-8", "species-32", "species-100", "beam", "piezo-beam")),
+    *("ginzburg-landau-real synth", "ginzburg-landau synth", "lagged-string synth --norm hinf"),
+    *("uncertain-rod synth", "platoon-40 norm"),
+    *(f"{name} stability" for name in ("cascade", "echoes", "resonant-loop", "shear-beam", "absorbing-end")),
+)
 STAGES = ("start-up", "assembly", "solver", "check")
 COLUMNS = ("degree", "bracket", "seconds", *STAGES, "MB")
 
@@ -71,20 +81,35 @@ def gallery(scratch):
 
 
 def growth(scratch):
-    def rows(family, counts):
+    def rows(family, counts, most):
         for count in counts:
             path = scratch / f"{family.__name__}-{count}.yaml"
             path.write_text(yaml.safe_dump(family(count)))
-            yield [count, *measure(path, design="controller")[1]]
+            bounds, riccati = measure(path, solver="riccati")
+            sdp = measure(path, solver="cvxopt")[1] if count <= most else ["-"] * len(COLUMNS)
+            seconds, _, guess = process(sys.executable, HERE / "spectral.py", family.__name__, count)
+            error = excess(float(guess), bounds["controller"]["achieved"])
+            ratio = f"{float(riccati[2]) / seconds:.1f}"
+            yield [count, *riccati[1:3], riccati[-1], *sdp[1:3], sdp[-1], error, f"{seconds:.1f}", ratio]
 
-    table("Coupled diffusion states", ("states", *COLUMNS), rows(families.species, (1, 2, 4, 8, 10, 12)))
-    table("ODE states on a rod", ("states", *COLUMNS), rows(families.chain, (5, 10, 20, 40)))
-    path = EXAMPLES["reaction-diffusion"]
-    table(
-        "Degree",
-        COLUMNS,
-        (measure(path, design="controller", degree=d)[1] for d in (0, 1, 2, 3, 5, 8, 15, 24)),
-    )
+    header = ("states", "Riccati: bracket", "seconds", "MB", "SDP: bracket", "seconds", "MB")
+    header += ("guess: error", "seconds", "Riccati / guess")
+    table("Coupled diffusion states", header, rows(families.species, (1, 2, 4, 8, 16, 32, 64, 100), 8))
+    table("ODE states on a rod", header, rows(families.chain, (5, 20, 40, 100, 200), 40))
+
+
+def hard(scratch):
+    def row(name, command, *options):
+        path = next((HERE.parent / "tests" / "cases").glob(f"*/{name}.yaml"), None) or EXAMPLES[name]
+        seconds, megabytes, output = process(*PROGRAM, command, path, *options, "--json", "-o", os.devnull)
+        parts = [part for part in json.loads(output).values() if isinstance(part, dict) and "status" in part]
+        figures = [f"{part.get('gamma') or part.get('decay_rate') or 0:.5g}" for part in parts]
+        gaps = [excess(part.get("gamma"), part.get("lower")) for part in parts]
+        call = " ".join([command, *options])
+        return [name, f"`{call}`", ", ".join(figures), ", ".join(gaps), f"{seconds:.0f}", f"{megabytes:.0f}"]
+
+    header = ("problem", "command", "gamma or rate", "bracket", "seconds", "MB")
+    table("Hard plants", header, (row(*line.split()) for line in HARD))
 
 
 def solvers(scratch):
@@ -99,25 +124,6 @@ def solvers(scratch):
     table("Solvers", ("problem", "solver", *COLUMNS), rows)
 
 
-def baseline(scratch):
-    import finite_differences  # Late: a child's peak memory starts from that of this process.
-
-    def row(name):
-        bounds, cells = measure(EXAMPLES[name], design="controller")
-        truth = REFERENCE[name]["controller"]
-        start, points = time.monotonic(), 8
-        while (
-            abs((value := finite_differences.optimum(name, points)) - truth)
-            > bounds["controller"]["gamma"] - truth
-        ):
-            points *= 2
-        ours = [excess(bounds["controller"]["gamma"], truth), cells[2]]
-        return [name, *ours, points, excess(value, truth), f"{time.monotonic() - start:.1f}"]
-
-    header = ("controller of", "our error", "our seconds", "grid points", "their error", "their seconds")
-    table("Against finite differences", header, map(row, finite_differences.RODS))
-
-
 def commands(scratch):
     first, result = EXAMPLES["reaction-diffusion"], scratch / "first.h5"
     sweep = ("batch", first, "--sweep", "r=2:6:60", "--force", "--out-dir", scratch / "sweep", "--jobs")
@@ -125,9 +131,9 @@ def commands(scratch):
         "--help": ["--help"],
         "check": ["check", first],
         "synth": ["synth", first, "-o", result],
-        "synth --gain-source inverse": ["synth", first, "-o", os.devnull, "--gain-source", "inverse"],
         "synth --design output-feedback": ["synth", first, "-o", os.devnull, "--design", "output-feedback"],
         "verify": ["verify", result],
+        "verify --exact": ["verify", result, "--exact"],
         "batch, 60 points, --jobs 1": [*sweep, 1],
         "batch, 60 points, --jobs 2": [*sweep, 2],
     }
@@ -140,10 +146,11 @@ def commands(scratch):
     table("Whole commands on reaction-diffusion", ("command", "seconds", "MB"), map(row, runs))
 
 
-SECTIONS = {section.__name__: section for section in (commands, gallery, growth, solvers, baseline)}
+SECTIONS = {section.__name__: section for section in (commands, gallery, hard, growth, solvers)}
 
 if __name__ == "__main__":
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # For the guess, as pie-h2 sets it for itself.
     with tempfile.TemporaryDirectory() as folder:
         for name in sys.argv[1:] or SECTIONS:
             SECTIONS[name](Path(folder))

@@ -32,6 +32,8 @@ def main(path, options):
         importlib.import_module(module)
     clock("pie_h2.lpi.solvers", "solve", "solver")
     clock("pie_h2.lpi.check", "proved_cost", "check")
+    clock("pie_h2.operators.riccati", "solve", "solver")
+    clock("pie_h2.lpi.kyp.check", "proved_cost", "check")
     problem, start = pie_h2.load(path), time.monotonic()
     if problem.names.u or problem.names.y:
         bounds = pie_h2.synthesize(problem, **options).parts
@@ -39,7 +41,8 @@ def main(path, options):
         bounds = {"h2": pie_h2.norm(problem, **options)}
     seconds = SPENT | {"assembly": time.monotonic() - start - sum(SPENT.values())}
     figures = {
-        part: {name: getattr(b, name) for name in ("gamma", "lower", "degree")} for part, b in bounds.items()
+        part: {name: getattr(b, name) for name in ("gamma", "achieved", "lower", "degree")}
+        for part, b in bounds.items()
     }
     print(json.dumps({"bounds": figures, "seconds": seconds}))
 

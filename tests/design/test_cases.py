@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 import yaml
+from reading import EXAMPLES
 
 import pie_h2
 
@@ -17,7 +18,7 @@ TRUTH = {
     for folder in ("models", "hard", "loops")
     for name, values in yaml.safe_load((CASES / folder / "reference.yaml").read_text()).items()
 }
-FILES |= {name: next(CASES.parents[1].glob(f"problems/[hr]*/{name}.yaml")) for name in TRUTH.keys() - FILES}
+FILES |= {name: EXAMPLES[name] for name in TRUTH.keys() - FILES}
 
 DIGITS = 2e-5
 """The reference values have five digits or more."""

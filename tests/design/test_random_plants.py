@@ -5,6 +5,7 @@ The spectral model's veto is off, so a false bound would show here and not be wi
 
 import math
 import os
+from dataclasses import replace
 from functools import cache
 from itertools import pairwise, product
 from unittest import mock
@@ -17,6 +18,7 @@ from random_plants import RandomPlant
 import pie_h2
 from pie_h2.problem.reader import parse
 from pie_h2.spectral.refinement import Estimate
+from pie_h2.store.statement import Verdict, verdict
 
 SEEDS = range(int(os.environ.get("PIE_H2_RANDOM_PLANTS", "4")))
 CASES = list(product(SEEDS, ["cvxopt", "riccati"]))
@@ -31,15 +33,17 @@ ROUNDING = 1e-8
 
 
 def bracket(problem, part, solver):
-    """The certified bounds from below and from above, each None if there is none."""
+    """The certified bounds from below and from above, each None if there is none; and the exact check."""
     with mock.patch.object(Estimate, "error", math.inf):
         if part == "stability":
-            return pie_h2.stability(problem, solver=solver).decay_rate, None
+            outcome = pie_h2.stability(problem, solver=solver)
+            return outcome.decay_rate, None, verdict(problem, outcome)
         if part in ("norm", "hinf"):
             bound = pie_h2.norm(problem, solver=solver, norm="h2" if part == "norm" else part)
         else:
             bound = getattr(pie_h2.synthesize(problem, design=part.replace("_", "-"), solver=solver), part)
-    return bound.lower, bound.gamma
+    upper = replace(bound, lower=None) if part == "hinf" else bound
+    return bound.lower, bound.gamma, verdict(problem, upper)
 
 
 def figure(plant, part):
@@ -74,17 +78,23 @@ def found(seed, solver):
 @pytest.mark.parametrize(("seed", "solver"), CASES)
 def test_the_bracket_holds_the_truth(seed, solver):
     """A refusal is no false bound. The next test counts those."""
-    (lower, upper), (_, value, error) = found(seed, solver), truth(seed)
+    (lower, upper, _), (_, value, error) = found(seed, solver), truth(seed)
     assert lower is None or lower <= value * (1 + error)
     assert upper is None or upper >= value * (1 - error)
 
 
+def test_the_exact_check_refutes_none_and_proves_most():
+    verdicts = [found(*case)[2] for case in CASES]
+    assert [each.faults for each in verdicts if each.faults] == []
+    assert verdicts.count(Verdict()) >= 0.6 * len(CASES)
+
+
 def test_nearly_all_figures_are_there_and_near_the_truth():
     def is_near(seed, solver):
-        (lower, upper), (part, value, _) = found(seed, solver), truth(seed)
+        (lower, upper, _), (part, value, _) = found(seed, solver), truth(seed)
         if part == "stability":
             return lower is not None and lower >= 0.95 * value
-        return (upper or math.inf) <= 1.01 * value and (part == "hinf" or (lower or 0) >= 0.99 * value)
+        return (upper or math.inf) <= 1.01 * value and (lower or 0) >= 0.99 * value
 
     missed = [case for case in CASES if not is_near(*case)]
     assert len(missed) <= 0.05 * len(CASES), missed

@@ -9,6 +9,7 @@ from pie_h2.problem.reader import load, parse
 from pie_h2.spectral.model import discretize
 
 REFERENCE = yaml.safe_load((GALLERY.parent / "tests" / "reference.yaml").read_text())
+KNOWN = REFERENCE | yaml.safe_load((GALLERY.parent / "tests/cases/models/reference.yaml").read_text())
 FIGURES = [
     (name, key) for name in REFERENCE for key in ("h2", "controller", "estimator") if key in REFERENCE[name]
 ]
@@ -43,10 +44,10 @@ def test_expectations_are_true_but_bind_no_user(name, cli):
     assert problem.expect or problem.name not in REFERENCE
     for part, wanted in problem.expect.items():
         if "gamma" in wanted:
-            assert wanted["gamma"] == REFERENCE[problem.name]["h2" if part == "norm" else part]
+            assert wanted["gamma"] == KNOWN[problem.name]["h2" if part == "norm" else part]
 
 
-@pytest.mark.parametrize("name", [name for name, path in EXAMPLES.items() if path.stem not in REFERENCE])
+@pytest.mark.parametrize("name", [name for name, path in EXAMPLES.items() if path.stem not in KNOWN])
 def test_plants_from_the_field_make_regular_design_problems(name):
     problem = load(EXAMPLES[name])
     layout, D = problem.gpde.layout, discretize(problem.gpde, 24).D

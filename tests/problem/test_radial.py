@@ -1,7 +1,5 @@
 """Cylinders and spheres with their centre, against Bessel's zeros and against finite volumes."""
 
-from pathlib import Path
-
 import h5py
 import numpy as np
 import pytest
@@ -9,7 +7,7 @@ from bodies import Body
 from forging import reseal
 from optima import Plant, controlled, h2_optimum, observed
 from plants import plant
-from reading import assert_has_eigenvalues, assert_same, problem, refusal, response, written
+from reading import EXAMPLES, assert_has_eigenvalues, assert_same, problem, refusal, response, written
 from scipy.special import iv, j0, jn_zeros
 
 import pie_h2
@@ -19,7 +17,6 @@ from pie_h2.plant.loops import assemble
 from pie_h2.plant.normal import normal
 from pie_h2.spectral.model import discretize
 
-MODELS = Path(__file__).parents[1] / "cases" / "models"
 BODIES = pytest.mark.parametrize("k", [1, 2], ids=["cylinder", "sphere"])
 ROOTS = {1: jn_zeros(0, 3), 2: np.pi * np.arange(1, 4)}
 
@@ -76,7 +73,7 @@ def test_layers_and_a_varying_conductivity_have_the_modes_of_finite_volumes(k):
 
 @pytest.mark.parametrize(("name", "optimum"), [("cylinder", 0.3766062), ("battery-particle", 0.213432)])
 def test_the_models_of_the_field_are_certified(name, optimum):
-    bound = pie_h2.synthesize(MODELS / f"{name}.yaml").estimator
+    bound = pie_h2.synthesize(EXAMPLES[name]).estimator
     assert (bound.status, bound.caveats) == ("certified", ())
     assert (
         0.999 * optimum < bound.lower < optimum * (1 + 1e-6)
@@ -169,7 +166,7 @@ def test_the_stored_gains_are_optimal_on_finite_volumes(heated, output, k, tmp_p
 
 
 def test_a_gain_without_the_symmetry_is_not_verified(cli):
-    assert cli("synth", MODELS / "cylinder.yaml", "-o", "out.h5").code == 0
+    assert cli("synth", EXAMPLES["cylinder"], "-o", "out.h5").code == 0
     with h5py.File("out.h5", "r+") as file:
         file["estimator/L_pde"][0, 0, 1] += 1e-6
     reseal("out.h5")
