@@ -27,7 +27,8 @@ def verdicts(text):
 
 
 def test_each_step_gives_what_the_page_shows(cli):
-    Path("rod.yaml").write_text(blocks("yaml"), encoding="utf-8")
+    Path("rod.yaml").write_text(blocks("yaml").partition("uncertain:")[0], encoding="utf-8")
+    Path("range.yaml").write_text(blocks("yaml"), encoding="utf-8")
     steps = blocks("console").split("$ pie-h2 ")[1:]
     for command, _, shown in (step.partition("\n") for step in steps):
         run = cli(*shlex.split(command))
