@@ -32,6 +32,7 @@ def test_the_limit_of_a_cgroup_above_counts(tmp_path, monkeypatch, membership, l
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the limit")
+@pytest.mark.long
 def test_a_solver_is_not_started_without_room(cli):
     def limit():
         resource.setrlimit(resource.RLIMIT_AS, (600_000 * 1024,) * 2)

@@ -42,7 +42,7 @@ class Verdict(NamedTuple):
 
 def datasets(problem: Problem, outcome: Bound | Stability) -> dict[str, str]:
     """The statements of one part, as JSON. A result that rationals cannot state has none."""
-    with suppress(PieH2Error):
+    with suppress(PieH2Error, *MISFIT):
         subjects = {name: subject for _, name, subject, _ in _claims(problem, outcome)}
         return {name: json.dumps(_statement(subject, outcome)) for name, subject in subjects.items()}
     return {}

@@ -56,6 +56,7 @@ def dask(tmp_path):
         yield processes
 
 
+@pytest.mark.long
 def test_a_killed_worker_costs_nothing_and_the_figures_are_the_local_ones(cli, dask, tmp_path):
     workers = [psutil.Process(dask.start_worker().pid) for _ in range(2)]
     arguments = (write("p.yaml", CONTROLLED), write("z.yaml", NONLINEAR), "--sweep", "a=-1:1:10")

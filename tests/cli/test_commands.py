@@ -153,7 +153,7 @@ def test_a_printed_margin_is_on_the_stable_side(sign, cli):
 def test_an_approximation_is_declared(cli):
     text = "{pde_states: [x], equations: [x_t = x_ss + sin(s)*x], boundary: [x(0) = 0, x(1) = 0]}"
     for command in ("check", "convert", "stability"):
-        assert "not the original data" in cli(command, written(text)).out
+        assert "replaced by polynomials" in cli(command, written(text)).out
     assert 0 < cli("check", "lag.yaml", "--json").json["approximation_error"] < 1e-9
 
 

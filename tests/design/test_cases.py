@@ -138,6 +138,7 @@ def test_a_lightly_damped_string_does_as_well_as_a_known_gain():
     assert bound.lower < bound.gamma < TRUTH["lagged-string"]["hinf_controller_at_most"]
 
 
+@pytest.mark.long
 def test_output_feedback_for_the_hinf_norm_of_fields(tmp_path):
     """Each of the other two designs has more to go on, and so does better."""
     problem = pie_h2.load(FILES["rod-lqg"])

@@ -120,6 +120,7 @@ def test_the_h2_norm_is_that_of_the_transfer_function(name):
 
 
 @pytest.mark.parametrize("name", ROUGH_AT_BOTH_ENDS)
+@pytest.mark.long
 def test_an_h2_norm_that_may_have_no_certificate_is_still_right(name):
     text, transfer = ROUGH_AT_BOTH_ENDS[name]
     bound, truth = pie_h2.norm(parse(text, name), degree=3), h2_by_quadrature(transfer)

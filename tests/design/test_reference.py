@@ -43,6 +43,7 @@ def test_designs(name, part):
     assert faults(problem, part, bound) == []
 
 
+@pytest.mark.long
 def test_the_undamped_beam():
     controller = pie_h2.synthesize(load("beam"), design="controller").controller
     assert controller.gamma < 0.29440 and "no decay rate" in controller.message
@@ -59,6 +60,7 @@ def test_the_undamped_beam():
 @pytest.mark.parametrize(
     "name", ["reaction-diffusion", "long-rod", "volterra", "boundary-flux", "damped-wave"]
 )
+@pytest.mark.long
 def test_output_feedback(name):
     problem = load(name)
     bound = pie_h2.synthesize(problem, design="output-feedback").output_feedback
@@ -115,6 +117,7 @@ def test_a_fixed_low_degree_is_loose_but_true(degree):
         assert bound.lower <= REFERENCE["reaction-diffusion"][part] <= bound.gamma
 
 
+@pytest.mark.long
 def test_two_jobs_give_the_figures_of_one():
     lines = []
     one, two = (
@@ -135,6 +138,7 @@ def test_two_jobs_give_the_figures_of_one():
         ("delay", "tau", 1, 2),
     ],
 )
+@pytest.mark.long
 def test_margins(name, parameter, stable, unstable):
     truth = REFERENCE[name]["margin"]
     found = pie_h2.stability(load(name), margin=(parameter, stable, unstable))

@@ -69,12 +69,14 @@ HARD = {
 
 
 @pytest.mark.parametrize("name", HARD)
+@pytest.mark.long
 def test_a_hard_structure_closes_its_bracket(name):
     for bound in pie_h2.synthesize(HARD[name]).parts.values():
         assert bound.status == "certified", bound.message
         assert bound.lower <= bound.achieved <= bound.gamma <= 1.001 * bound.lower
 
 
+@pytest.mark.long
 def test_one_disturbance_at_a_boundary_and_through_a_delay():
     keys = {"ode_states": "[v]", "regulated": "x(1)"}
     rod = open_loop("x_t = x_ss - x; v_t = -v + delay(w, 0.5)", "x_s(0) = w; x_s(1) = v", **keys)
@@ -123,6 +125,7 @@ FACTORS = st.floats(-5, 5).map(lambda power: float(f"{10**power:.3g}"))
 
 @settings(max_examples=6)
 @given(FACTORS, FACTORS, FACTORS, FACTORS, FACTORS)
+@pytest.mark.long
 def test_units_change_gamma_by_the_exact_factor(plain, time, length, state, w, z):
     for part, bound in pie_h2.synthesize(rod(time, length, state, w, z)).parts.items():
         expected = [math.sqrt(time) * w * z * getattr(plain.parts[part], name) for name in ("gamma", "lower")]
@@ -178,6 +181,7 @@ def test_a_failure_names_its_cause(name):
         (open_loop("x_t = x_ss", "x(0) = w; x(1) = 0"), "infinite"),
     ],
 )
+@pytest.mark.long
 def test_a_norm_that_is_infinite_says_why(problem, cause):
     bound = pie_h2.norm(problem)
     assert (bound.status, bound.gamma) == ("failed", None)

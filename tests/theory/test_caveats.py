@@ -67,7 +67,7 @@ def test_a_file_of_version_1_gets_its_caveats(name, expected, cli):
 
 
 def test_stored_caveats_are_not_believed(cli, tmp_path):
-    problem = plant("x_t = x_ss + exp(s)*w + u")
+    problem = plant("x_t = x_ss + exp(s)*w + u", regulated="x; u")
     pie_h2.write_result(pie_h2.synthesize(problem, degree=1), "true.h5")
     assert "caveat approximated-data" in cli("verify", "true.h5").out
     with h5py.File(shutil.copy("true.h5", "forged.h5"), "r+") as file:
