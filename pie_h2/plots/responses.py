@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pie_h2.errors import InputError
 from pie_h2.operators.legendre import Array
 from pie_h2.plots import designs, figures
 from pie_h2.plots.figures import label
@@ -37,6 +38,9 @@ def draw(simulation: Simulation, path: files.StrPath) -> None:
     """Save the picture. Of several impulses, it shows the first that moves the plant."""
     shown = _experiment(simulation)
     rows = [*_responses(simulation, shown), *_wrapped(list(_extras(simulation, shown)), len(simulation.runs))]
+    if not rows:
+        remedy = f"List what you want to see, such as {simulation.problem.scalars[0]}, under `regulated`."
+        raise InputError("the states of this plant are all past values, and it has no output to draw", remedy)
     width = max(COLUMN * max(map(len, rows)), 1.6 * COLUMN)
     with figures.figure(path, width, ROW * len(rows) + 0.3) as drawing:
         title = f"{simulation.problem.name}: {simulation.experiments[shown]}"

@@ -175,3 +175,9 @@ def test_a_path_in_a_files_options_may_start_at_home(cli, tmp_path, monkeypatch)
 def test_the_model_of_an_ill_posed_equation_comes_with_a_warning(sign, cli):
     Path("rod.yaml").write_text(f"{{pde_states: x, equations: x_t = {sign}x_ss, boundary: x(0) = x(1) = 0}}")
     assert ("ill-posed" in cli("export", "rod.yaml").err) == (sign == "-")
+
+
+def test_a_difference_equation_needs_an_output_to_draw(cli):
+    Path("echo.yaml").write_text("{ode_states: r, equations: r = 0.5*r(t - 1)}")
+    run = cli("simulate", "echo.yaml", "--plot", "echo.png")
+    assert run.code == 2 and "such as r, under `regulated`" in run.err
