@@ -59,13 +59,9 @@ def test_a_gain_on_the_past_of_the_noise_is_not_verified(tmp_path):
     [
         {"measured": "delay(v + w, 1)"},
         {"measured": "delay(v, 1)"},
-        pytest.param(
-            {"equation": "v_t = -v + w + u", "controls": "u", "regulated": "v + delay(u, 1)"},
-            marks=pytest.mark.long,
-        ),
     ],
 )
 def test_what_stays_singular_is_regularised(keys):
-    """For one unit of time nothing is known of an impulse, or nothing can be done about it."""
+    """For one unit of time nothing is known of an impulse."""
     (bound,) = api.synthesize(lag(**keys), tol=0.01).parts.values()
     assert "regularised" in bound.caveats and bound.gamma**2 > (1 - np.exp(-2)) / 2

@@ -12,5 +12,5 @@ SAMPLES = sorted((Path(__file__).parents[1] / "samples").glob("*.h5"))
 @pytest.mark.parametrize("path", SAMPLES, ids=lambda path: path.name)
 def test_a_stored_sample_opens_and_verifies(path):
     result, audit = pie_h2.read_result(path), pie_h2.verify(path)
-    assert audit.faults == dict.fromkeys(result.parts, ())
+    assert audit.faults == dict.fromkeys(result.outcomes, ())
     assert audit.verified == result.certified
