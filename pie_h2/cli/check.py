@@ -54,15 +54,18 @@ def _checked(file: str, overrides: dict[str, str]) -> summary.Report:
     except NoCertificate as fault:
         raise InputError(str(fault), file=file) from None
     pieces = zip(problem.segments, problem.gpde.layout.orders, strict=True)
-    orders = {segment.name: order for segment, order in pieces if not segment.delay}
+    orders = {
+        segment.name: 2 if problem.envelope else order for segment, order in pieces if not segment.delay
+    }
     names = {kind: getattr(problem.names, kind) for kind in _KINDS}
     sizes = {kind: len(names[kind]) for kind in _KINDS if kind != "pde"}
     return summary.report(
         problem,
         file=file,
         valid=True,
-        domain=problem.domain,
-        coordinate=problem.coordinate,
+        domain=problem.ranges,
+        coordinate=", ".join(problem.axes),
+        axes=problem.axes,
         sizes=sizes | {"orders": [orders[name] for name in problem.names.pde]},
         names=names,
         fields={kind: sorted({piece.index for piece in pieces}) for kind, pieces in problem.fields.items()},
@@ -76,9 +79,8 @@ def _described(report: summary.Report) -> str:
     for kind, places in report["fields"].items():
         names[kind] = [name + " (field)" * (index in places) for index, name in enumerate(names[kind])]
     rows = {title: ", ".join(names[kind]) for kind, title in _KINDS.items()}
-    rows["domain"] = (
-        "{} in [{:.10g}, {:.10g}]".format(report["coordinate"], *report["domain"]) if names["pde"] else ""
-    )
+    axes = (f"{name} in [{a:.10g}, {b:.10g}]" for name, (a, b) in report["axes"].items())
+    rows["domain"] = ", ".join(axes) if names["pde"] else ""
     rows["parameters"] = ", ".join(
         f"{name} = {value:{'' if isinstance(value, str) else '.10g'}}"
         for name, value in report["parameters"].items()

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cache
+
 from pie_h2 import clock
 from pie_h2.design import diagnosis, robust, wording
 from pie_h2.design.ladder import ladders
@@ -50,6 +52,8 @@ def _bracket(problem: Problem, settings: Settings, report: Progress) -> Bound:
     if settings.norm == "h2":
         diagnosis.require_no_feedthrough(problem)
         diagnosis.require_smooth(problem.gpde)
-    optimum = trial.achieved.value
-    found = Search(settings, lambda *_: iter([trial]), optimum, report).run(routes)
-    return bracketed(trial.loop, found, optimum, settings, report) if settings.norm == "hinf" else found
+    at = cache(trial.at)
+    found = Search(settings, lambda _, d: iter([at(d)]), lambda d: at(d).achieved.value, report).run(routes)
+    if settings.norm == "h2" or found.degree is None:
+        return found
+    return bracketed(at(found.degree).loop, found, found.achieved, settings, report)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from pie_h2.plant.gpde import GPDE, Layout
+from pie_h2.plant.plate.basis import count
 
 
 def kernel_degree(degree: int) -> int:
@@ -22,4 +23,4 @@ def detail(plant: GPDE) -> int:
 
 def order(layout: Layout, degree: int) -> int:
     """The order of P's part of finite rank."""
-    return layout.ode + len(layout.orders) * (kernel_degree(degree) + 1)
+    return layout.ode + len(layout.orders) * (count(degree) if layout.tails else kernel_degree(degree) + 1)

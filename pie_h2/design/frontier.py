@@ -18,8 +18,8 @@ from pie_h2.theory.claim import Claim
 from pie_h2.theory.outcome import Progress, numerical_trouble
 from pie_h2.theory.theorems import decay
 
-Case = Callable[[float], tuple[GPDE, float]]
-"""The plant and the decay rate that a value stands for."""
+Case = Callable[[float, int], tuple[GPDE, float]]
+"""The plant and the decay rate that a value stands for, at a degree."""
 
 
 class Reached(NamedTuple):
@@ -88,7 +88,7 @@ class _Search:
             low = low if proves(place) else place + 1
 
     def _proves(self, ladder: Ladder, degree: int, place: int) -> bool:
-        plant, rate = self.case(self.values[place])
+        plant, rate = self.case(self.values[place], degree)
         units = balance(plant)
         try:
             with numerical_trouble():

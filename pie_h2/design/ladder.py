@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterator
+from functools import reduce
 
 from pie_h2 import clock, cores
 from pie_h2.design.degrees import detail, order
+from pie_h2.design.plate_prover import PlateProver
 from pie_h2.design.prover import Prover
 from pie_h2.design.riccati_prover import RiccatiProver
 from pie_h2.errors import InputError
@@ -96,11 +98,13 @@ def ladders(plant: GPDE, settings: Settings, copies: int = 1) -> list[Ladder]:
 
     InputError if not even the first step fits into the memory.
     """
-    layout = Layout(plant.layout.orders * copies, plant.layout.ode * copies)
+    layout = reduce(Layout.beside, [plant.layout] * copies)
     sdp, riccati = (
         Ladder(kind(settings), layout, settings, detail(plant)) for kind in (Prover, RiccatiProver)
     )
-    if settings.solver != "auto":
+    if layout.tails:
+        routes = [Ladder(PlateProver(settings), layout, settings, 0)]
+    elif settings.solver != "auto":
         routes = [riccati if settings.solver == "riccati" else sdp]
     else:
         # An H-infinity gain may leave short waves barely damped, and then the SDP finds P far sooner.

@@ -6,7 +6,8 @@ from pie_h2.design.degrees import detail, kernel_degree, order
 from pie_h2.design.energy import balancing, energy
 from pie_h2.design.prover import WASTE, Ansatz, Prover, Request, all_depths
 from pie_h2.lpi.kyp import search
-from pie_h2.lpi.program import Basis, Coupling
+from pie_h2.lpi.kyp.family import Family
+from pie_h2.lpi.program import Basis, Coupling, Program
 from pie_h2.lpi.proof import Proof
 from pie_h2.operators import legendre
 from pie_h2.plant.coupling import diffusing, exchanges, inlets
@@ -43,7 +44,7 @@ BYTES = 1500
 
 
 class RiccatiProver(Prover):
-    LADDER = (2, 3, 5, 8, 12, 18, 27, 40, 60, 90)
+    LADDER: tuple[int, ...] = (2, 3, 5, 8, 12, 18, 27, 40, 60, 90)
     SECOND, GROWTH, THRIFTY, CHEAP = 150, 2.5, True, 400
 
     def __init__(self, settings: Settings) -> None:
@@ -71,7 +72,7 @@ class RiccatiProver(Prover):
             shapes.append(Ansatz(STEEPEST, depths[0], Coupling.ALL if len(orders) <= 4 else Coupling.LOCAL))
         return shapes
 
-    def _attempt(self, request: Request, shape: Ansatz) -> Proof:
+    def _basis(self, request: Request, shape: Ansatz) -> Basis:
         system, degree = request.system, request.degree
         multiplier = 2 * bool(shape.tilt is None or inlets(system)) + min(
             shape.multiplier, 2 * (degree // 2 + 1)
@@ -81,21 +82,26 @@ class RiccatiProver(Prover):
         if shape.tilt and system.layout.w_fields:
             needed = balancing(system, [1] * len(system.layout.orders), min(degree, FITTED) + 3)
             multiplier = max([multiplier, *(len(legendre.trim(poly)) - 1 for poly in needed.values())])
-        program = request.theorem(
-            system, Basis(kernel_degree(degree), multiplier, shape.depths, shape.coupling)
-        )
-        family = (
-            search.widest(program)
+        return Basis(kernel_degree(request.degree), multiplier, shape.depths, shape.coupling)
+
+    def _given(
+        self, request: Request, program: Program, tilt: float, aim: search.Aim
+    ) -> tuple[Family, search.Aim]:
+        """The multipliers that need no search, and what to aim at with them."""
+        fixed = balancing(request.system, program.compact, program.basis.multiplier + 1)
+        return search.given(program, energy(request.system, tilt, program.compact), fixed), aim
+
+    def _attempt(self, request: Request, shape: Ansatz) -> Proof:
+        program = request.theorem(request.system, self._basis(request, shape))
+        waste = WASTE * min(self.aim(order(request.system.layout, request.degree)), self.tol)
+        aim = search.Aim(request.goal, waste, RESERVE * self.tol)
+        family, aim = (
+            (search.widest(program), aim)
             if shape.tilt is None
-            else search.given(
-                program,
-                energy(system, shape.tilt, program.compact),
-                balancing(system, program.compact, multiplier + 1),
-            )
+            else self._given(request, program, shape.tilt, aim)
         )
         request.require_norm(family.faces)
-        waste = WASTE * self.aim(order(system.layout, degree))
-        return search.prove(family, search.Aim(request.goal, waste, RESERVE * self.tol), self.helper)
+        return search.prove(family, aim, self.helper)
 
 
 def _reads_a_stream(plant: GPDE) -> bool:

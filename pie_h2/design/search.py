@@ -43,11 +43,12 @@ class Search:
     settings: Settings
     proposals: Callable[[Prover | None, int], Iterator[TrialLoop]]
     """The trials at a degree, best first, each drawn when the last has failed. With no prover: no LPI."""
-    optimum: float | None
-    """The least norm on the spectral model. It steers the effort and proves nothing."""
+    optima: Callable[[int], float | None]
+    """The least norm on the spectral model that goes with a degree. It steers and proves nothing."""
     progress: Progress
     regular: bool = True
     """A singular problem has no lower bound: its inequality has no interior."""
+    optimum: float | None = None
     best: UpperBound | None = None
     uncertified: TrialLoop | None = None
     lower: float | None = None
@@ -73,7 +74,7 @@ class Search:
             end, self.faults["upper"] = str(late), NoCertificate(str(late))
             self.faults.setdefault("lower", self.faults["upper"])
         with clock.lifted():
-            return self._bound(end or routes[0].end)
+            return self._bound(end or routes[0].end or "higher degrees are slow. Lower --tol to take them")
 
     @property
     def _brackets(self) -> bool:
@@ -87,6 +88,7 @@ class Search:
         before = self._gap(self._reference())
         if before <= (self.aim if first else self.settings.tol):
             return first
+        self.optimum = self.optima(degree)
         further = [route.aim(other) for other in route.degrees if other > degree][:1]
         if (
             first
@@ -177,6 +179,7 @@ class Search:
             self.stuck |= self.best.trial is milder and self._tight()
 
     def _certify(self, trial: TrialLoop, degree: int) -> None:
+        trial = trial.at(degree)
         found = trial.certify(self.prover, degree, self._forms(trial), self._norms(trial))
         if self.best is None or found.gamma < self.best.gamma:
             self.best = found
@@ -201,6 +204,7 @@ class Search:
         loop = trial.loop
         if loop.K and loop.L:
             loop = next(self.proposals(self.prover, degree)).loop  # The finer K is, the tighter this bound.
+        loop = loop.at(degree).softened()
 
         def prove(stage: Stage) -> Claim:
             transposed = self._forms(trial)[0] if stage.transposed is None else stage.transposed

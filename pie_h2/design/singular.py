@@ -14,11 +14,11 @@ from functools import cached_property
 import numpy as np
 
 from pie_h2 import clock
-from pie_h2.design.gains.sequence import Gains
+from pie_h2.design.gains.sequence import GainsAt
 from pie_h2.errors import NoCertificate
 from pie_h2.operators.legendre import Array
 from pie_h2.operators.pi import PIOperator
-from pie_h2.plant.gain import Gain, lengths
+from pie_h2.plant.gain import Gain, holding, lengths
 from pie_h2.plant.gpde import GPDE
 from pie_h2.plant.lags import SINGULAR
 from pie_h2.plant.loops import assemble, inputs, with_inputs
@@ -55,12 +55,12 @@ class Regularisation:
     plant: Plant
     sides: Sequence[bool]
     """Whether each singular side is the estimator's."""
-    gains_for: Callable[[GPDE], Gains]
+    gains_for: Callable[[Callable[[GPDE], GPDE]], GainsAt]
     tol: float
     report: Progress
-    _made: dict[float, Gains] = field(default_factory=dict)
+    _made: dict[float, GainsAt] = field(default_factory=dict)
 
-    def design(self, certify: Callable[[Gains, float], Bound]) -> Bound:
+    def design(self, certify: Callable[[GainsAt, float], Bound]) -> Bound:
         """The result for the largest weight that comes near the limit, or a larger one that is certified."""
         chosen, limit = self._choice()
         found: list[tuple[Bound, float]] = []
@@ -119,33 +119,35 @@ class Regularisation:
             for side, units in self._units.items()
         }
 
-    def _gains(self, depth: float) -> Gains:
-        if depth not in self._made:
-            plant = self.plant.gpde
+    def _gains(self, depth: float) -> GainsAt:
+        def weighted(plant: GPDE) -> GPDE:
             for estimator, weights in self._weights(depth).items():
                 plant = _weighted(plant, estimator, PIOperator.matrix(np.diag(weights)[weights > 0]))
-            self._made[depth] = self.gains_for(plant)
+            return plant
+
+        if depth not in self._made:
+            self._made[depth] = self.gains_for(weighted)
         return self._made[depth]
 
     def _norm(self, depth: float) -> float:
         """That of the problem as written, on the spectral model."""
         try:
             with numerical_trouble():
-                norm = self._gains(depth).fine.achieved.value
+                norm = self._gains(depth)(None).fine.achieved.value
         except NoCertificate:
             return math.inf
         self.report(f"weight {max(map(max, self._weights(depth).values())):g}: norm {norm:.6g}")
         return norm
 
     def _size_at(self, depth: float) -> float:
-        loop = self._gains(depth).fine.loop
+        loop = self._gains(depth)(None).fine.loop
         return self._size(loop.K, loop.L)
 
     def _size(self, K: Gain | None, L: Gain | None) -> float:
         """The length of the larger gain that is regularised: its numbers, and its functions in L2."""
         roots = np.sqrt(lengths(self.plant))[:, None]
         gains = [gain for estimator in self.sides if (gain := L if estimator else K)]
-        parts = ([gain.ode, gain.points, gain.profiles(self.plant) * roots] for gain in gains)
+        parts = ([gain.ode, gain.points, gain.profiles(holding(self.plant, gain)) * roots] for gain in gains)
         return max(math.hypot(*map(np.linalg.norm, each)) for each in parts)
 
     def _told(self, bound: Bound, depth: float, limit: float | None) -> Bound:

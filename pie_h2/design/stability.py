@@ -103,7 +103,9 @@ def _decay_rate(problem: Problem, settings: Settings, report: Progress, routes: 
     retreats = _retreats(settings, 0.8) if len(eigenvalues) else [0.0, *COARSE[2::2]]
     shares = [*(1 - share for share in retreats), *FRACTIONS]
     rates = [float(limit * share) for share in shares]
-    index, degree, claim = furthest(lambda rate: (plant, rate), rates, "rate", report, routes)
+    index, degree, claim = furthest(
+        lambda r, d: (_autonomous(problem.at(d)), r), rates, "rate", report, routes
+    )
     notes = []
     if index > 1 and len(eigenvalues):
         notes.append(f"the slowest mode of the spectral model decays at the rate {limit:.6g}")
@@ -159,7 +161,9 @@ def _margin(
     where = f"first loses stability near {sum(loss) / 2:.6g}" if loss else f"stays stable up to {unstable:g}"
     single, ends = None, values[:-1:WIDENING]
     if not others:
-        index, degree, claim = furthest(lambda v: (_autonomous(at(v)), 0.0), values, name, report, routes)
+        index, degree, claim = furthest(
+            lambda v, d: (_autonomous(at(v).at(d)), 0.0), values, name, report, routes
+        )
         ends = values[:-1][index : index + 1]
         single = Stability(
             "certified",

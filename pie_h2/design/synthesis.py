@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 from pie_h2 import clock, pool
 from pie_h2.design import diagnosis, robust, wording
 from pie_h2.design.analysis import require_channel
 from pie_h2.design.gains.central import CentralSequence
 from pie_h2.design.gains.optimal import OptimalGain
-from pie_h2.design.gains.sequence import SOURCES, Gains, GainSequence
+from pie_h2.design.gains.sequence import SOURCES, Gains, GainsAt, GainSequence
 from pie_h2.design.ladder import is_trivial, ladders
 from pie_h2.design.search import Search
 from pie_h2.design.singular import Regularisation
@@ -56,6 +57,10 @@ def parts(problem: Problem, settings: Settings) -> list[str]:
             remedy = "Use --design output-feedback, or fix the parameters with --set."
             raise InputError(cause, remedy, problem.file)
         chosen = ["controller"]
+    if problem.envelope and (settings.norm, chosen) == ("hinf", ["output_feedback"]):
+        raise InputError(
+            "on a rectangle, output feedback is designed for the H2 norm only", "Leave out --norm."
+        )
     if (settings.norm, chosen, settings.gain_source) == ("hinf", ["output_feedback"], "inverse"):
         raise InputError("H-infinity output feedback has no gain source inverse", "Use spectral.")
     if settings.gain_source not in ("auto", *SOURCES[settings.norm]):
@@ -126,20 +131,35 @@ def _search(problem: Problem, part: str, settings: Settings, progress: Progress)
     if settings.norm == "h2":
         diagnosis.require_smooth(Regulator(problem.gpde, SIDES[part][0]).plant)
     new_routes = partial(ladders, problem.gpde, settings, len(SIDES[part]))
-    routes = new_routes()
+    routes, plants = new_routes(), cache(problem.at)
 
-    def gains_for(designed: GPDE) -> Gains:
-        if (settings.norm, part) == ("hinf", "output_feedback"):
-            return CentralSequence(problem, designed, settings)
-        sources = [OptimalGain(Regulator(designed, side), settings, routes[0].prover) for side in SIDES[part]]
-        return GainSequence(problem, sources, settings)
+    def gains_for(change: Callable[[GPDE], GPDE]) -> GainsAt:
+        @cache
+        def gains(plant: Problem) -> Gains:
+            designed, prover = change(plant.gpde), routes[0].prover
+            if (settings.norm, part) == ("hinf", "output_feedback"):
+                return CentralSequence(plant, designed, settings)
+            sources = [OptimalGain(Regulator(designed, side), settings, prover) for side in SIDES[part]]
+            return GainSequence(plant, sources, settings)
+
+        return lambda degree: gains(problem if degree is None else plants(degree))
+
+    def search(gains: GainsAt, limit: float | None = None) -> Search:
+        """``limit`` is the norm that a singular design comes near."""
+        return Search(
+            settings,
+            lambda prover, degree: gains(degree).at(prover, degree),
+            lambda degree: gains(degree).optimum if limit is None else limit,
+            progress,
+            regular=limit is None,
+        )
 
     if singular := [side for side in SIDES[part] if singular_direction(problem.gpde, side) is not None]:
         return Regularisation(problem, singular, gains_for, settings.tol, progress).design(
-            lambda gains, norm: Search(settings, gains.at, norm, progress, regular=False).run(new_routes())
+            lambda gains, norm: search(gains, norm).run(new_routes())
         )
-    gains = gains_for(problem.gpde)
-    found = Search(settings, gains.at, gains.optimum, progress).run(routes)
-    if settings.norm == "hinf":
-        return bracketed(Loop(problem, found.K, found.L), found, gains.optimum, settings, progress)
-    return found
+    found = search(gains := gains_for(lambda plant: plant)).run(routes)
+    if settings.norm == "h2" or found.degree is None:
+        return found
+    loop = Loop(plants(found.degree), found.K, found.L)
+    return bracketed(loop, found, gains(found.degree).optimum, settings, progress)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 
 from pie_h2.design.prover import Prover
+from pie_h2.design.tails import forecast
 from pie_h2.design.units import response_units
 from pie_h2.errors import NoCertificate
 from pie_h2.lpi.cone import NoInterior
@@ -17,8 +18,8 @@ from pie_h2.plant.fields import white_states
 from pie_h2.plant.gpde import GPDE
 from pie_h2.spectral.norms import estimate
 from pie_h2.spectral.refinement import Estimate
-from pie_h2.theory.claim import Claim
-from pie_h2.theory.impulse import at_boundary
+from pie_h2.theory.claim import Claim, scaled_system
+from pie_h2.theory.impulse import at_boundary, beyond_l2
 from pie_h2.theory.loop import Loop
 from pie_h2.theory.theorems import UPPER
 
@@ -39,6 +40,10 @@ class TrialLoop:
     def achieved(self) -> Estimate:
         return estimate(self.loop.system, self.norm)
 
+    def at(self, degree: int) -> TrialLoop:
+        """The same gains, on the plant for a certificate of this degree."""
+        return self if (loop := self.loop.at(degree)) is self.loop else replace(self, loop=loop)
+
     def forms(self) -> list[bool]:
         """Whether to take the dual, in the order to try: first with the disturbances inside the domain."""
         try:
@@ -52,7 +57,15 @@ class TrialLoop:
             first = not white_states(other)  # A field in w costs P its multiplier on the state.
         elif white_states(other) and _reads_ends(other) != _reads_ends(self.loop.system):
             first = not _reads_ends(other)  # Without that multiplier, nothing bounds a boundary value.
+        if self.norm == "h2" and other.layout.tails and self.achieved.value < math.inf:
+            return sorted([first, not first], key=self._excess)
         return [first, not first]
+
+    def _excess(self, transposed: bool) -> float:
+        """What the tails of a plate will add in one form."""
+        units = response_units(self.loop.system, self.norm, transposed)
+        system = scaled_system(self.loop.system, units, transposed)
+        return math.inf if beyond_l2(system).any() else forecast(system).excess
 
     def certify(self, prover: Prover, degree: int, forms: list[bool], weak: list[bool]) -> UpperBound:
         if self.achieved.value == math.inf:

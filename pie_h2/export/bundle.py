@@ -20,7 +20,7 @@ from pie_h2.export.sampled import StateSpace
 from pie_h2.operators.legendre import Array
 from pie_h2.plant.central import operators
 from pie_h2.plant.fields import owners
-from pie_h2.plant.gain import Gain
+from pie_h2.plant.gain import Gain, holding
 from pie_h2.plant.model import Names
 from pie_h2.plant.posedness import require_well_posed
 from pie_h2.problem.model import Problem
@@ -71,8 +71,11 @@ class Export:
 
     def signals(self, kind: str) -> list[str]:
         """The names of the plant's w or z: the numbers, and then the coefficients of the fields."""
-        names, layout = self.problem.entries(kind), self.problem.gpde.layout
-        numbers = getattr(layout, kind)
+        names, layout, numbers = (
+            self.problem.entries(kind),
+            self.problem.gpde.layout,
+            self.problem.numbers(kind),
+        )
         count = len(self.plant.D) - layout.y if kind == "z" else self.plant.D.shape[1] - layout.u
         spread = [names[at] for at in owners(numbers, len(names) - numbers, count)[numbers:]]
         return names[:numbers] + [f"{name}[{spread[:at].count(name)}]" for at, name in enumerate(spread)]
@@ -120,6 +123,7 @@ def prepare(
     """
     problem, kind = (source.problem, source.settings.norm) if isinstance(source, Result) else (source, "h2")
     K, L, notes = _gains(source)
+    problem = holding(problem, K, L)
     _check(order, dt, bool(K and L))
     try:
         require_well_posed(problem)

@@ -95,14 +95,14 @@ class Models:
         """x = C_pde q + D_pde (w, u) on the grid in s, with the axes (PDE state, column, point)."""
         model, scale = discretize(self._extended, modes), self._input_scale(modes, dt)
         shapes = model.shapes[grid.pieces(problem)]
-        x = np.tensordot(grid.sampling(problem, shapes.shape[1]), shapes, axes=([0, 1], [0, 1]))
+        x = np.moveaxis(grid.states(problem, np.moveaxis(shapes, -1, 0)), 0, -1)
         states, inputs = x[..., : len(model.A)], x[..., len(model.A) :][..., : len(scale)] * scale
         fields = {
             f"{kind.upper()}_field": grid.expansion(problem, kind, getattr(model.layout, kind))
             for kind in "wz"
             if problem.fields[kind]
         }
-        return {"C_pde": states.swapaxes(1, 2), "D_pde": inputs.swapaxes(1, 2), **fields}
+        return {"C_pde": np.moveaxis(states, -1, 1), "D_pde": np.moveaxis(inputs, -1, 1), **fields}
 
     def _input_scale(self, modes: int, dt: float | None) -> Array:
         layout = self.layout(modes)

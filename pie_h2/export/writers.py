@@ -59,7 +59,7 @@ def arrays(export: Export) -> dict[str, Any]:
         key.replace("/", "_"): value for key, value in gains.axes(problem).items() if key.startswith("names/")
     }
     names |= {f"names_{kind}": export.signals(kind) for kind in "wz"}
-    content = {"name": problem.name, "convention": CONVENTION, "dt": plant.dt, "s": grid.points(problem)}
+    content = {"name": problem.name, "convention": CONVENTION, "dt": plant.dt, **grid.axes(problem)}
     content |= {f"n_{kind}": len(names[f"names_{kind}"]) for kind in "wuzy"}
     content |= {key: value for key, value in names.items() if key not in ("names_extra", "names_segments")}
     content |= _gains(export) | _matrices("plant", plant)
@@ -109,15 +109,17 @@ def _rows(content: dict[str, Any]) -> Iterator[Sequence[object]]:
             yield from ((name, row, None, None, text) for row, text in enumerate(value, 1))
         elif np.ndim(value) == 0:
             yield name, None, None, None, value
-        elif name not in ("s", "age"):
+        elif name not in ("s", "x", "y", "age"):
             labels = [content.get(f"names_{kind}") for kind in _AXES.get(name, (None, None))]
             for index, entry in np.ndenumerate(value):
                 cells = [known[at] if known else at + 1 for known, at in zip(labels, index, strict=False)]
                 yield name, *cells, _position(content, name, index), float(entry)
 
 
-def _position(content: dict[str, Any], name: str, index: tuple[int, ...]) -> float | None:
-    """The place in s of a sample, or on a delay line its age."""
+def _position(content: dict[str, Any], name: str, index: tuple[int, ...]) -> float | str | None:
+    """The place of a sample, on a plate as two numbers; or on a delay line its age."""
+    if index[3:]:
+        return f"{content['x'][index[2]]:.12g} {content['y'][index[3]]:.12g}"
     if name.endswith("_delay"):
         return float(content["age"][index[_AXES[name].index("delay")], index[2]])
     return float(content["s"][index[2]]) if name.endswith(("_pde", "_field")) else None

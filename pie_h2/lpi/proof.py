@@ -104,7 +104,8 @@ def stored_face(arrays: Mapping[str, Array], index: int, states: int, fields: in
 def _stored_basis(arrays: Mapping[str, Array], layout: Layout) -> Basis:
     kernel, multiplier, *depths = sizes = _integers(arrays["basis"])
     (coupling,) = _integers(arrays.get("coupling", np.zeros(1)))
-    if len(depths) != len(layout.orders) or not 0 <= min(sizes) <= max(sizes) <= LARGEST_BASIS:
+    largest = layout.exact if layout.tails else LARGEST_BASIS  # A plate's moments are never differentiated.
+    if len(depths) != len(layout.orders) or not 0 <= min(sizes) <= max(sizes) <= largest:
         raise ValueError("the basis does not fit the plant")
     if max(depths, default=0) > 2 * max([1, *layout.orders]):
         raise ValueError("the moments of so deep an integral are less accurate than the check assumes")

@@ -31,6 +31,11 @@ def norms(size: int) -> Array:
     return np.sqrt(2.0 * np.arange(size) + 1)
 
 
+def plane_norms(poly: Array) -> Array:
+    """The same for the last two axes of a polynomial in two variables."""
+    return np.outer(*map(norms, poly.shape[-2:]))
+
+
 def basis(s: ArrayLike, size: int) -> Array:
     """Values of the basis at the points ``s``, with the degree on a new last axis."""
     points = np.asarray(s, dtype=float)

@@ -31,7 +31,9 @@ def dual(plant: GPDE) -> GPDE:
         max((jet.order for jet, used in zip(old.jets, row, strict=True) if used), default=0)
         for row in present
     ]
-    new = Layout(tuple(orders), old.ode, w=old.z, u=old.y, w_fields=old.z_fields, centres=old.centres)
+    new = Layout(
+        tuple(orders), old.ode, w=old.z, u=old.y, w_fields=old.z_fields, centres=old.centres, tails=old.tails
+    )
 
     # Pair the rows of the plant with (v, w, u; x) of the dual, and collect what multiplies each argument.
     adjoint = plant.operator.H.rows(range(old.source.finite), [*old.states, *old.w_columns])

@@ -5,15 +5,20 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import product
+from typing import TypeVar
 
 import numpy as np
 
+from pie_h2.errors import InputError
 from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
 from pie_h2.operators.pi import PIOperator, Space
 from pie_h2.plant import charts
 from pie_h2.plant.gpde import Trace
 from pie_h2.plant.model import Plant, Segment
+from pie_h2.plant.plate.basis import HIGHEST
+
+_Plant = TypeVar("_Plant", bound=Plant)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +32,7 @@ class Gain:
     ode: Array
     """(channel, ODE state)."""
     pde: Array
-    """(channel, PDE state, coefficient), on the whole domain."""
+    """(channel, PDE state, coefficient), on the whole domain. A plate has two axes of coefficients."""
     segments: Array
     """(channel, segment, coefficient), each on its own interval: pieces of the domain and delay lines."""
     points: Array
@@ -56,6 +61,8 @@ class Gain:
     def profiles(self, plant: Plant) -> Array:
         """The whole gain on each segment, in the orthonormal basis of [0, 1]."""
         size = self.pde.shape[-1]
+        if plant.envelope:
+            return plant.envelope.coefficients(self.pde / legendre.plane_norms(self.pde))
         whole = np.tensordot(self.pde / legendre.norms(size), restrictions(plant, size), axes=2)
         return legendre.add(whole, self.segments / legendre.norms(self.segments.shape[-1]))
 
@@ -80,7 +87,9 @@ class Gain:
 
 
 def lengths(plant: Plant) -> Array:
-    """The length of each segment."""
+    """The length of each segment, or the area of a plate."""
+    if plant.envelope:
+        return np.full(len(plant.segments), plant.envelope.plate.area)
     return np.array([segment.hi - segment.lo for segment in plant.segments], dtype=float)
 
 
@@ -117,8 +126,20 @@ def restrictions(plant: Plant, size: int) -> Array:
     return table
 
 
+def holding(plant: _Plant, *gains: Gain | None) -> _Plant:
+    """The plant at a degree that is high enough for these gains."""
+    while (envelope := plant.envelope) and not all(envelope.holds(gain.pde) for gain in gains if gain):
+        if envelope.degree >= HIGHEST:
+            raise InputError("the gain has too high a degree for this plate", "Design it anew.")
+        plant = plant.at(envelope.degree + 1)
+    return plant
+
+
 def _split(plant: Plant, profiles: Array) -> tuple[Array, Array]:
     """Profiles as their projection on the polynomials of the whole domain, and the rest on each segment."""
+    if plant.envelope:
+        polynomials = plant.envelope.polynomials(profiles)
+        return polynomials * legendre.plane_norms(polynomials), 0 * profiles[..., :1]
     size = profiles.shape[-1]
     table = restrictions(plant, size)
     shares = lengths(plant) / (plant.domain[1] - plant.domain[0])

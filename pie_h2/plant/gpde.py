@@ -27,6 +27,15 @@ class Trace(NamedTuple):
     order: int
 
 
+class Tail(NamedTuple):
+    """For a PDE state that stands for one of a plate (see ``plant.plate``), two counts of coefficients."""
+
+    start: int
+    """Those before it have exact rates."""
+    rough: int
+    """Those before it are the state's own, in L2. An impulse on a later one has infinite energy."""
+
+
 @dataclass(frozen=True)
 class Layout:
     """The sizes of a GPDE, and the place of each variable and equation in its operator."""
@@ -43,13 +52,25 @@ class Layout:
     """Disturbances and regulated outputs that are functions of s. ``w`` and ``z`` count the others."""
     centres: tuple[int, ...] = ()
     """The states for which s = 0 is the centre of a cylinder or a sphere."""
+    tails: tuple[Tail, ...] = ()
+    """One for each PDE state of a plate."""
 
     def beside(self, other: Layout) -> Layout:
         """The states of both, with the disturbances of this one."""
         centres = (*self.centres, *(len(self.orders) + state for state in other.centres))
         return Layout(
-            self.orders + other.orders, self.ode + other.ode, self.w, w_fields=self.w_fields, centres=centres
+            self.orders + other.orders,
+            self.ode + other.ode,
+            self.w,
+            w_fields=self.w_fields,
+            centres=centres,
+            tails=self.tails + other.tails,
         )
+
+    @property
+    def exact(self) -> int:
+        """On a plate, how many coefficients of every state have exact rates."""
+        return min(tail.start for tail in self.tails)
 
     @cached_property
     def jets(self) -> tuple[Jet, ...]:

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 from pie_h2.plant.gpde import GPDE
 from pie_h2.plant.loops import inputs, with_inputs
+from pie_h2.plant.plate.envelope import Envelope
 
 SLAB, CYLINDER, SPHERE = 1, 2, 3
 
@@ -62,6 +63,24 @@ class Plant:
     fields: Mapping[str, tuple[Piece, ...]] = field(default_factory=lambda: {"w": (), "z": ()}, kw_only=True)
     is_complex: bool = field(default=False, kw_only=True)
     """Whether the states and signals are the real and imaginary parts of the user's."""
+    envelope: Envelope | None = field(default=None, kw_only=True)
+    """What ``gpde`` is made from, on a rectangle. ``domain`` and each segment are then its first side."""
+
+    @property
+    def axes(self) -> Mapping[str, tuple[float, float]]:
+        """Each coordinate and its range."""
+        return self.envelope.plate.axes if self.envelope else {self.coordinate: self.domain}
+
+    @property
+    def ranges(self) -> tuple[float, float] | tuple[tuple[float, float], ...]:
+        """The domain as reports give it: one range, or two."""
+        return tuple(self.axes.values()) if self.envelope else self.domain
+
+    def at(self, degree: int) -> Self:
+        """The plant for a certificate of this degree. Only a plate depends on it."""
+        if not self.envelope or self.envelope.degree == degree:
+            return self
+        return replace(self, **enveloped(self.envelope.at(degree)))
 
     def for_norm(self, norm: str) -> Self:
         """The plant whose norm is the user's: the two parts of a complex w share one impulse."""
@@ -75,6 +94,10 @@ class Plant:
         pieces = [piece.index for piece in self.fields[kind]]
         return [index for index in range(len(getattr(self.names, kind))) if index not in pieces] + pieces
 
+    def numbers(self, kind: str) -> int:
+        """How many of ``w`` or ``z`` are no fields."""
+        return len(self.places(kind)) - len(self.fields[kind])
+
     def labels(self, kind: str) -> list[str]:
         """The names of ``w`` or ``z`` in a time series, where a field is given by its norm."""
         fields = {piece.index for piece in self.fields[kind]}
@@ -83,3 +106,16 @@ class Plant:
     def entries(self, kind: str) -> list[str]:
         """The names at ``places``."""
         return [getattr(self.names, kind)[index] for index in self.places(kind)]
+
+
+def enveloped(envelope: Envelope) -> dict[str, Any]:
+    """The parts of a Plant that an envelope gives. Each of its signals for a field counts as a piece."""
+    fields = {
+        kind: tuple(
+            Piece(port.number, 0.0, 1.0)
+            for port in sorted(envelope.fields)
+            for _ in range(envelope.width(port) * (port.group == kind))
+        )
+        for kind in "wz"
+    }
+    return {"envelope": envelope, "gpde": envelope.gpde, "fields": fields}

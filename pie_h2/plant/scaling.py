@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pie_h2.errors import NoCertificate
+from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
 from pie_h2.operators.pi import PIOperator
 from pie_h2.plant.coupling import exchanges, local_terms
@@ -16,6 +17,9 @@ from pie_h2.plant.gpde import GPDE, Layout, derived
 
 WAVENUMBER = 2.0
 """How much a derivative magnifies a slow mode on [0, 1]."""
+
+SLOW = 3
+"""So many functions of a plate give the size of its couplings."""
 
 LARGEST_NORM = 1e140
 """Its square, which is what an LPI bounds, must still be a float."""
@@ -125,9 +129,12 @@ def _wishes(plant: GPDE, sizes: Array, rate: float) -> Iterator[tuple[float, int
 
 def _couplings(plant: GPDE) -> Array:
     """Sizes from (states, w, u) to (states, z, y, conditions), with all of w as one and all of z as one."""
-    layout = plant.layout
+    layout, parts = plant.layout, plant.operator.parts
+    if layout.tails:  # The pace of a plate is that of its smoothest functions.
+        slow = legendre.resize(parts["R2"], SLOW, SLOW) + parts["R0"][..., None] * np.eye(SLOW)
+        parts |= {"R0": 0 * parts["R0"], "R1": slow / SLOW, "R2": slow / SLOW}
     P, Q1, Q2, R0, R1, R2 = (
-        np.sqrt(np.sum(part**2, axis=tuple(range(2, part.ndim)))) for part in plant.operator.parts.values()
+        np.sqrt(np.sum(part**2, axis=tuple(range(2, part.ndim)))) for part in parts.values()
     )
     count, ode, outputs = sum(layout.state), range(layout.ode), layout.y + layout.conditions
     jets = [*(trace[1:] for trace in layout.traces), *layout.jets]

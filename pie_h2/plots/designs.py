@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pie_h2.operators.legendre import Array
-from pie_h2.plots import figures
+from pie_h2.plots import figures, plates
 from pie_h2.plots.figures import COLOURS, label
 from pie_h2.problem.model import Problem
 from pie_h2.store import gains
@@ -32,6 +33,10 @@ DECADES = 4
 
 SPREAD = 0.1
 """Brackets at one degree stand this far apart."""
+
+
+MAX_MAPS = 6
+"""Of one gain on a plate."""
 
 
 def panels(problem: Problem, parts: Mapping[str, Bound]) -> Iterator[Callable[[Axes], None]]:
@@ -63,6 +68,13 @@ def _gain(problem: Problem, letter: str, stored: Mapping[str, Array]) -> Iterato
                 yield " → ".join(ends if letter == "K" else ends[::-1]), index, entry
 
     profiles = entries(f"samples/{letter}_pde", names["names/pde"])
+    if problem.envelope:
+        for text, state, values in islice(profiles, MAX_MAPS):
+            limit = float(np.abs(values).max()) or 1.0
+            yield partial(plates.heat_map, problem.envelope.plate, state, values, limit, f"{letter}: {text}")
+        if bars := [(text, float(entry)) for text, _, entry in entries(f"{letter}_ode", names["names/ode"])]:
+            yield partial(_bars, bars, title)
+        return
     if curves := {text: (stored["samples/s"], entry) for text, _, entry in profiles}:
         yield partial(
             _curves, curves, title, f"position {problem.coordinate}", f"{letter}({problem.coordinate})"

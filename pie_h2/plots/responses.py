@@ -11,7 +11,8 @@ import numpy as np
 
 from pie_h2.errors import InputError
 from pie_h2.operators.legendre import Array
-from pie_h2.plots import designs, figures
+from pie_h2.plant.plate.model import Plate
+from pie_h2.plots import designs, figures, plates
 from pie_h2.plots.figures import label
 from pie_h2.simulation.runs import TITLES, Run, Simulation
 from pie_h2.store import files, grid
@@ -30,6 +31,9 @@ MAX_FIELDS = 8
 SPIKE, EARLY = 3.0, 0.02
 """An impulse at a boundary makes a spike: this many times all that follows this share of the run."""
 
+SNAPSHOTS = (0.01, 0.1, 0.5)
+"""The shares of a run at which a plate is shown."""
+
 GROWTH = 100.0
 """A state that grows this many times is coloured on a logarithmic scale."""
 
@@ -44,6 +48,8 @@ def draw(simulation: Simulation, path: files.StrPath) -> None:
     width = max(COLUMN * max(map(len, rows)), 1.6 * COLUMN)
     with figures.figure(path, width, ROW * len(rows) + 0.3) as drawing:
         title = f"{simulation.problem.name}: {simulation.experiments[shown]}"
+        if simulation.problem.envelope:
+            title = "; ".join(filter(None, [title, plates.key(simulation.problem.envelope.plate)]))
         drawing.suptitle(label(title, limit=int(11 * width)), fontsize=11)
         for strip, panels in zip(drawing.subfigures(len(rows), squeeze=False).flat, rows, strict=True):
             for axes, panel in zip(strip.subplots(1, len(panels), squeeze=False).flat, panels, strict=True):
@@ -52,19 +58,29 @@ def draw(simulation: Simulation, path: files.StrPath) -> None:
 
 def _experiment(simulation: Simulation) -> int:
     series = simulation.runs["open_loop"].series
-    moving = series["pde"].any(axis=(1, 2, 3)) | series["ode"].any(axis=(1, 2))
+    moving = series["pde"].any(axis=tuple(range(1, series["pde"].ndim))) | series["ode"].any(axis=(1, 2))
     return int(np.argmax(moving))
 
 
 def _responses(simulation: Simulation, shown: int) -> Iterator[list[Panel]]:
     names, runs = simulation.problem.names, simulation.runs
     for index, state in enumerate(names.pde[:MAX_FIELDS]):
-        yield [partial(_field, run, shown, index, _title(name, state)) for name, run in runs.items()]
+        if envelope := simulation.problem.envelope:
+            for name, run in runs.items():
+                yield list(_snapshots(envelope.plate, run, shown, index, _title(name, state)))
+        else:
+            yield [partial(_field, run, shown, index, _title(name, state)) for name, run in runs.items()]
     for kind, what, labels in (("ode", "ODE states", names.ode), ("z", "z", simulation.problem.labels("z"))):
         if labels:
             yield [
                 partial(_signals, run, shown, kind, labels, _title(name, what)) for name, run in runs.items()
             ]
+
+
+def _snapshots(plate: Plate, run: Run, shown: int, state: int, title: str) -> Iterator[Panel]:
+    for step in (round(share * (len(run.t) - 1)) for share in SNAPSHOTS):
+        values, text = run.series["pde"][shown, step, state], f"{title}, t = {run.t[step]:.2g}"
+        yield partial(plates.heat_map, plate, state, values, float(np.abs(values).max()) or 1.0, text)
 
 
 def _extras(simulation: Simulation, shown: int) -> Iterator[Panel]:

@@ -17,7 +17,7 @@ from pie_h2.operators.legendre import Array
 from pie_h2.operators.pi import PIOperator
 from pie_h2.plant import connection, loops, memory
 from pie_h2.plant.central import CentralGain, operators
-from pie_h2.plant.gain import Gain
+from pie_h2.plant.gain import Gain, holding
 from pie_h2.plant.gpde import GPDE
 from pie_h2.problem.model import Problem
 
@@ -103,6 +103,12 @@ class ClosedLoop(Problem):
     open: Problem
     controller: Controller
 
+    def at(self, degree: int) -> ClosedLoop:
+        if not self.envelope:
+            return self
+        design = self.controller.design
+        return close(self.open.at(degree), replace(self.controller, design=design and design.at(degree)))
+
 
 def close(problem: Problem, controller: Controller) -> ClosedLoop:
     """The problem under the controller. ``expect:`` is left behind, as it speaks of the open loop."""
@@ -113,6 +119,14 @@ def close(problem: Problem, controller: Controller) -> ClosedLoop:
     if not (problem.names.y or (controller.K and not controller.L)):
         remedy = "Add what the controller reads to `measured`."
         raise InputError("the problem has no measured output", remedy, problem.file)
+    if design := controller.design:
+        if bool(design.envelope) != bool(problem.envelope):
+            remedy = "Export the controller as matrices, with 'pie-h2 export'."
+            raise InputError(
+                "of the design and the problem, only one is on a rectangle", remedy, problem.file
+            )
+        controller = replace(controller, design=holding(design, controller.K, controller.L))
+        problem = problem if controller.L else holding(problem, controller.K)
     gpde, names, segments = controller.loop(problem), problem.names, problem.segments
     states = [f"xc{index + 1}" for index in range(gpde.layout.ode - problem.gpde.layout.ode)]
     names = replace(names, ode=(*names.ode, *states), u=(), y=names.u)
@@ -156,6 +170,7 @@ def _require_same_states(plant: Problem, design: Problem) -> None:
             len(names.u),
             problem.gpde.layout.orders,
             problem.segments,
+            list(problem.axes.values()),
             problem.origins,
         )
         return own, dict(problem.parameters) if varying else None

@@ -25,7 +25,7 @@ def warnings(file: ProblemFile, document: Document) -> Iterator[str]:
     for path, text in texts.items():
         if path[0] in ("parameters", "domain") and (doubt := _unit(syntax.normal(text))):
             yield f"line {document.line(*path)}: {path[path[0] != 'domain']}: {doubt}"
-        for side in syntax.sides(text) if "int" in text else ():
+        for side in syntax.sides(text) if "int" in text and len(file.domain) == 1 else ():
             yield from (f"line {document.line(*path)}: {doubt}" for doubt in _limits(side, file.pde_states))
 
 

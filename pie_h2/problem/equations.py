@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import compress, count
+from typing import TypeVar
 
 from pie_h2.errors import InputError
 from pie_h2.problem import fields, limits
@@ -21,6 +22,8 @@ from pie_h2.problem.rewriting import radial
 from pie_h2.problem.rewriting.rates import solved
 from pie_h2.problem.rewriting.system import Flux, Row, System
 
+_Scope = TypeVar("_Scope", bound=Scope)
+
 _DECLARATIONS = {
     "ode_states": limits.MAX_ODE_STATES,
     "pde_states": limits.MAX_PDE_STATES,
@@ -32,23 +35,32 @@ _ONE_BRACKET = "Gather the whole flux in one bracket of one equation, as in x_t 
 
 def build(file: ProblemFile, document: Document, scope: Scope) -> System:
     """The first-order system that the equations describe."""
+    system, rows, scope = read(file, document, scope)
+    equations, fluxes = [], []
+    for row in rows:
+        with located(row.line):
+            fluxes += _fluxes(row, scope)
+        equations.append(row._replace(form={t: c for t, c in row.form.items() if t.kind is not Kind.FLUX}))
+    numbers = (row for index, row in enumerate(system.z) if index not in system.fields["z"])
+    for row in (*system.conditions, *numbers, *system.y):
+        _check_constant_in_s(row)
+    fields.check(system := solved(*radial.as_slabs(replace(system, fluxes=tuple(fluxes)), equations)))
+    return system
+
+
+def read(file: ProblemFile, document: Document, scope: _Scope) -> tuple[System, list[Row], _Scope]:
+    """The system without its rates, the equations as they are written, and the scope with the variables."""
     with located(document.line("disturbances")):
         w = [fields.declared(text) for text in file.disturbances]
     file = file.model_copy(update={"disturbances": [name for name, _ in w]})
     scope = _declared(file, document, scope, [name for name, is_field in w if is_field])
-    equations, fluxes = [], []
-    for row in _relations(file, "equations", document, scope):
-        with located(row.line):
-            fluxes += _fluxes(row, scope)
-        equations.append(row._replace(form={t: c for t, c in row.form.items() if t.kind is not Kind.FLUX}))
+    equations = list(_relations(file, "equations", document, scope))
     conditions = tuple(_relations(file, "boundary", document, scope))
-    dimensions = radial.dimensions(equations, scope.interval)
+    dimensions = radial.dimensions(equations, scope.interval) if len(file.domain) == 1 else {}
     regulated, measured = (
         list(_outputs(file, key, document, scope, dimensions)) for key in ("regulated", "measured")
     )
     z, y = (tuple(row for row, _ in outputs) for outputs in (regulated, measured))
-    for row in (*conditions, *(row for row, root in regulated if not root.field), *y):
-        _check_constant_in_s(row)
     ode, pde = (
         {name: Row({}, document.line(key, index)) for index, name in enumerate(getattr(file, key))}
         for key in ("ode_states", "pde_states")
@@ -58,13 +70,12 @@ def build(file: ProblemFile, document: Document, scope: Scope) -> System:
     inputs = tuple(file.disturbances), tuple(file.controls)
     marks = {"w": [is_field for _, is_field in w], "z": [root.field for _, root in regulated]}
     system = replace(
-        System(scope.interval, ode, pde, *inputs, z, y, conditions, tuple(fluxes), signals, origins=points),
+        System(scope.interval, ode, pde, *inputs, z, y, conditions, signals=signals, origins=points),
         fields={kind: tuple(compress(count(), marked)) for kind, marked in marks.items()},
         dimensions=dimensions,
         error=max((root.error for _, root in regulated), default=0.0),
     )
-    fields.check(system := solved(*radial.as_slabs(system, equations)))
-    return system
+    return system, equations, scope
 
 
 def check_coordinate(file: ProblemFile, document: Document) -> None:
@@ -85,7 +96,7 @@ def check_coordinate(file: ProblemFile, document: Document) -> None:
         raise InputError(cause, remedy, line=document.line("equations", index))
 
 
-def _declared(file: ProblemFile, document: Document, scope: Scope, w_fields: list[str]) -> Scope:
+def _declared(file: ProblemFile, document: Document, scope: _Scope, w_fields: list[str]) -> _Scope:
     variables: dict[str, Kind] = {}
     lines = {name: document.line("parameters", name) for name in file.parameters}
     for key, limit in _DECLARATIONS.items():

@@ -44,8 +44,10 @@ def declared(text: str) -> tuple[str, bool]:
     if not (found := re.fullmatch(r"(\w+)\s*\((.*)\)", text)):
         return text, False
     name, arguments = found[1], {argument.strip() for argument in found[2].split(",")}
-    if not arguments <= {coordinate.name(), "t"}:
-        remedy = f"Write {name}({coordinate.name()}) for a field, or name the coordinate under domain."
+    if arguments - {"t"} not in (set(), set(coordinate.names())):
+        remedy = (
+            f"Write {name}({', '.join(coordinate.names())}) for a field, or name the coordinate under domain."
+        )
         raise InputError(f"the disturbance {quote(text)} depends on something other than position", remedy)
     return name, coordinate.name() in arguments
 
@@ -136,6 +138,8 @@ def _halved(factor: Tree, scope: Scope) -> Tree | None:
 
 def _root(weight: Coefficient, domain: Interval) -> tuple[Coefficient, float]:
     """The root of a weight. Where a polynomial has no smooth one, its interpolant, and the square's error."""
+    if weight.varies(1):  # On a rectangle, the root itself must be smooth between its cuts.
+        return weight ** constant(0.5), 0.0
     scale, root = approximation.peak(weight, domain), weight ** constant(0.5) if weight.varies(0) else None
     pieces = approximation.pieces(domain, weight.cuts[0])
     tables = [approximation.series(weight, (piece, piece), scale).table[:, 0] for piece in pieces]

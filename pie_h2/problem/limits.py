@@ -24,6 +24,7 @@ MAX_ORDER = 8
 MAX_PARAMETERS = 2000
 MAX_ODE_STATES = 400
 MAX_PDE_STATES = 200
+MAX_PLATE_STATES = 16
 MAX_SIGNALS = 400
 """Disturbances, controls, regulated and measured outputs: of each."""
 MAX_RELATIONS = 1000

@@ -18,6 +18,7 @@ from pie_h2.problem.expressions.evaluation import Scope
 from pie_h2.problem.expressions.forms import UNIT, Form
 from pie_h2.problem.expressions.syntax import Tree
 from pie_h2.problem.messages import SCALARS, located, quote, suggestion
+from pie_h2.problem.plate.scope import PlateScope
 
 _RESERVED = {"t": "time", "pi": "3.14159..."}
 SHORTEST_DOMAIN = 1e-6
@@ -47,17 +48,19 @@ def scope_of(file: ProblemFile, document: Document) -> Scope:
     values: dict[str, Coefficient] = {}
     spatial: list[str] = []
     for name in _ordered(trees, document):
-        if set(trees[name].words()) & ({coordinate.name(), "patch", "int"} - trees.keys() | {*spatial}):
+        if set(trees[name].words()) & ({*coordinate.names(), "patch", "int"} - trees.keys() | {*spatial}):
             spatial.append(name)
             continue
         with located(document.line("parameters", name)):
             values[name] = _value(name, trees, Scope(values))[UNIT]
     with located(document.line("domain")):
-        if varying := {word for end in file.ends for word in syntax.parse(end).words()} & {*spatial}:
+        used = {word for ends in file.domain.values() for end in ends for word in syntax.parse(end).words()}
+        if varying := used & {*spatial}:
             raise InputError(f"the domain depends on {min(varying)}, which depends on it", "Use constants.")
-        domain = _domain(file.ends, Scope(values))
+        axes = {name: _domain(ends, Scope(values)) for name, ends in file.domain.items()}
     shapes: dict[str, Form] = {}
-    scope = Scope(values, {coordinate.name(): S}, shapes, domain=domain)
+    s = coordinate.name()
+    scope = PlateScope.of(values, axes) if len(axes) > 1 else Scope(values, {s: S}, shapes, domain=axes[s])
     for name in spatial:
         with located(document.line("parameters", name)):
             if deltas.holds(form := _value(name, trees, scope)):

@@ -33,6 +33,8 @@ from pie_h2.problem.expressions.evaluation import Scope
 from pie_h2.problem.expressions.forms import Kind, Term
 from pie_h2.problem.messages import located
 from pie_h2.problem.model import Origin, Problem
+from pie_h2.problem.plate import assembly as plate
+from pie_h2.problem.plate.scope import PlateScope
 from pie_h2.problem.rewriting import velocities
 from pie_h2.problem.rewriting.system import System
 
@@ -96,13 +98,17 @@ def first_order(problem: Problem) -> tuple[System, dict[str, int]]:
 def _problem(content: ProblemFile, source: Document, name: str, file: str | None) -> Problem:
     equations.check_coordinate(content, source)
     real = complexes.as_real(content, source)
-    scope = parameters.scope_of(*real or (content, source))
-    system, orders = _system(*real or (content, source), scope)
-    with located(source.line("equations") or source.line("sizes")):
-        assembly = assemble(system, orders)
-    conditions.check_independent(assembly.plant, system.conditions)
-    with located(source.line("equations")):
-        plant, segments, error, fields = centred(assembly, system)
+    if len(content.domain) > 1 and (real or any(content.uncertain.values())):
+        what = "complex coefficients" if real else "uncertain parameters"
+        remedy = (
+            "Write the real and imaginary parts as two states." if real else "Sweep them with pie-h2 batch."
+        )
+        raise InputError(f"{what} are not supported on a rectangle", remedy, line=source.line("domain"))
+    file_as_real = real or (content, source)
+    scope = parameters.scope_of(*file_as_real)
+    system, plant = (
+        plate.build(content, source, scope) if isinstance(scope, PlateScope) else _plant(*file_as_real, scope)
+    )
     z, y = (tuple(row.label for row in rows) for rows in (system.z, system.y))
     constants = {
         key: c.number for key, c in scope.values.items() if c.number is not None and key in content.parameters
@@ -110,11 +116,7 @@ def _problem(content: ProblemFile, source: Document, name: str, file: str | None
     return Problem(
         name=content.name or name,
         text=source.text,
-        gpde=plant,
-        domain=system.domain,
         names=Names(tuple(system.ode), tuple(system.pde), system.w, system.u, z, y),
-        segments=segments,
-        fields=fields,
         is_complex=bool(real),
         coordinate=coordinate.name(),
         description=content.description,
@@ -126,8 +128,6 @@ def _problem(content: ProblemFile, source: Document, name: str, file: str | None
         simulation=_simulation(content),
         rewriting=system.rewriting,
         drifting=system.drifting,
-        algebraic=tuple(name for name in system.algebraic if name in {each.name for each in segments}),
-        approximation_error=error,
         origins=tuple(_origins(system)),
         formulas={
             key: str(syntax.parse(content.parameters[key]))
@@ -135,7 +135,21 @@ def _problem(content: ProblemFile, source: Document, name: str, file: str | None
             if key not in constants
         },
         warnings=tuple(doubts.warnings(content, source)),
+        **plant,
     )
+
+
+def _plant(content: ProblemFile, source: Document, scope: Scope) -> tuple[System, dict[str, Any]]:
+    """On an interval: the system, and the parts of the problem that come from it."""
+    system, orders = _system(content, source, scope)
+    with located(source.line("equations") or source.line("sizes")):
+        assembly = assemble(system, orders)
+    conditions.check_independent(assembly.plant, system.conditions)
+    with located(source.line("equations")):
+        gpde, segments, error, fields = centred(assembly, system)
+    algebraic = tuple(name for name in system.algebraic if name in {each.name for each in segments})
+    parts = {"gpde": gpde, "segments": segments, "approximation_error": error, "fields": fields}
+    return system, parts | {"domain": system.domain, "algebraic": algebraic}
 
 
 def _origins(system: System) -> Iterator[Origin]:

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+
+from numpy.typing import ArrayLike
 
 from pie_h2.errors import InputError
+from pie_h2.operators.legendre import Array
 from pie_h2.problem.document.nodes import Document
 from pie_h2.problem.expressions.signals import signal, varies
 from pie_h2.problem.messages import located, quote, suggestion
@@ -14,17 +17,24 @@ from pie_h2.problem.model import Origin, Problem
 def check(problem: Problem, document: Document) -> None:
     """Refuse a ``simulation`` section with an unknown name or a faulty expression."""
     scalars, fields = settable(problem)
-    spread = problem.entries("w")[problem.gpde.layout.w :]
+    spread = problem.entries("w")[problem.numbers("w") :]
     for key, known in (("disturbances", problem.names.w), ("initial", (*scalars, *fields))):
         for name, text in problem.simulation.get(key, {}).items():
             with located(document.line("simulation", key, name) or document.line("options")):
                 if name not in known:
                     remedy = suggestion(name, dict.fromkeys(known)) if known else "Declare it first."
                     raise InputError(f"the simulation sets {quote(name)}, which the problem lacks", remedy)
-                signal(text, problem.parameters, problem.coordinate)
-                if name not in (*fields, *spread) and varies(text, problem.coordinate):
-                    cause = f"{name} cannot depend on {problem.coordinate}"
+                on_line(problem, text, [*problem.axes.values()][-1][0])
+                if name not in (*fields, *spread) and any(varies(text, axis) for axis in problem.axes):
+                    cause = f"{name} cannot depend on {' or '.join(problem.axes)}"
                     raise InputError(cause, "Give a number or an expression in t.")
+
+
+def on_line(problem: Problem, text: str, across: float) -> Callable[[ArrayLike, ArrayLike], Array]:
+    """An expression as a function of time and the first coordinate, where any second one is ``across``."""
+    return signal(
+        text, {**problem.parameters, **dict.fromkeys([*problem.axes][1:], across)}, problem.coordinate
+    )
 
 
 def settable(problem: Problem) -> tuple[list[str], list[str]]:

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 import sympy
 
+from pie_h2.errors import InputError
 from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
 from pie_h2.operators.pi import PIOperator
@@ -39,6 +40,9 @@ class Formulas:
 
     @classmethod
     def of(cls, problem: Problem) -> Formulas:
+        if problem.envelope:
+            remedy = "'pie-h2 export' writes a finite model of it."
+            raise InputError("a problem on a rectangle is solved without a PIE", remedy, problem.file)
         pie, layout, symbols = to_pie(_in_users_fields(problem)), problem.gpde.layout, _symbols(problem)
         a, b = problem.domain
         extra = [

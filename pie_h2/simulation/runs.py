@@ -14,6 +14,7 @@ from pie_h2.operators.legendre import Array, resize
 from pie_h2.plant import loops
 from pie_h2.plant.central import CentralGain, operators
 from pie_h2.plant.fields import feedthrough
+from pie_h2.plant.gain import holding
 from pie_h2.plant.gpde import GPDE
 from pie_h2.plant.whiteness import is_rough
 from pie_h2.problem.closed import ClosedLoop
@@ -91,12 +92,12 @@ class Run:
             "z": self._by_name("z", response.z),
             **({self.second: response.y} if self.second else {}),
             "ode": response.v[..., : len(self.problem.names.ode)],
-            "pde": np.tensordot(response.x, grid.sampling(self.problem, response.x.shape[-1]), axes=2),
+            "pde": grid.states(self.problem, response.x),
         }
 
     def _by_name(self, kind: str, values: Array) -> Array:
         """In the order of the file, and with the norm of each field over all its pieces."""
-        places, numbers = self.problem.places(kind), getattr(self.problem.gpde.layout, kind)
+        places, numbers = self.problem.places(kind), self.problem.numbers(kind)
         named = np.zeros((*values.shape[:-1], len(set(places))))
         for entry, (place, column) in enumerate(zip(places, np.moveaxis(values, -1, 0), strict=True)):
             named[..., place] = column if entry < numbers else np.hypot(named[..., place], column)
@@ -152,7 +153,7 @@ def simulate(
     """
     problem, parts = (source.problem, source.parts) if isinstance(source, Result) else (source, {})
     closed = problem if isinstance(problem, ClosedLoop) else None
-    problem = closed.open if closed else problem
+    problem = closed.open if closed else holding(problem, *(g for b in parts.values() for g in (b.K, b.L)))
     disturbances, initial = _inputs(problem, disturbances or {}, initial or {}, impulse)
     given = stimulus(problem, disturbances, initial) if disturbances or initial else None
     systems = dict(_loops(problem, parts))

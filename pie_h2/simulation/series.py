@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,7 @@ def write(simulation: Simulation, path: files.StrPath) -> None:
 
 def _tree(simulation: Simulation) -> dict[str, Any]:
     problem, report = simulation.problem, simulation.report()
-    tree = {"problem": problem.text, "s": grid.points(problem), "experiments": simulation.experiments}
+    tree = {"problem": problem.text, **grid.axes(problem), "experiments": simulation.experiments}
     tree |= {f"names/{kind}": list(names) for kind, names in vars(problem.names).items()}
     for name, run in simulation.runs.items():
         figures = {key: value for key, value in report[name].items() if type(value) in (int, float)}
@@ -40,18 +41,20 @@ def _tree(simulation: Simulation) -> dict[str, Any]:
 
 def _rows(simulation: Simulation) -> Iterator[list[object]]:
     """One row for each time. A cell is empty where the run has no such signal."""
-    names, s = simulation.problem.names, grid.points(simulation.problem)[::CSV_STRIDE]
+    names, axes = simulation.problem.names, [s[::CSV_STRIDE] for s in grid.axes(simulation.problem).values()]
+    places = [", ".join(f"{s:.10g}" for s in point) for point in product(*axes)]
     columns = {
         "w": simulation.problem.labels("w"),
         "u": names.u,
         "z": [f"z{index}: {text}" for index, text in enumerate(simulation.problem.labels("z"), 1)],
         "y": [f"y{index}: {text}" for index, text in enumerate(names.y, 1)],
         "ode": names.ode,
-        "pde": [f"{name}({place:.10g})" for name in names.pde for place in s],
+        "pde": [f"{name}({place})" for name in names.pde for place in places],
     }
     yield ["run", "experiment", "t", *(label for labels in columns.values() for label in labels)]
     for name, run in simulation.runs.items():
-        series = run.series | {"pde": run.series["pde"][..., ::CSV_STRIDE]}
+        strides = [slice(None)] * 3 + [slice(None, None, CSV_STRIDE)] * len(axes)
+        series = run.series | {"pde": run.series["pde"][tuple(strides)]}
         for index, experiment in enumerate(simulation.experiments):
             blocks = [
                 series[kind][index].reshape(len(run.t), len(labels))

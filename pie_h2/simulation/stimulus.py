@@ -13,10 +13,11 @@ from pie_h2.operators import legendre
 from pie_h2.operators.legendre import Array
 from pie_h2.plant import charts
 from pie_h2.plant.model import Piece, Segment
-from pie_h2.problem.expressions.signals import signal, varies
+from pie_h2.problem.expressions.signals import varies
 from pie_h2.problem.messages import quote, suggestion
 from pie_h2.problem.model import Problem
-from pie_h2.problem.stimuli import first_order, settable
+from pie_h2.problem.stimuli import first_order, on_line, settable
+from pie_h2.simulation import plates
 from pie_h2.simulation.response import MODES, Stimulus
 
 Expressions = Mapping[str, str | float]
@@ -38,12 +39,15 @@ def stimulus(problem: Problem, disturbances: Expressions, initial: Expressions) 
     names = problem.names
     scalars, fields = settable(problem)
     pieces, entries = problem.fields["w"], problem.entries("w")
-    numbers, spread = entries[: problem.gpde.layout.w], entries[problem.gpde.layout.w :]
+    numbers, spread = entries[: problem.numbers("w")], entries[problem.numbers("w") :]
     pushes = _signals(problem, "disturbance", disturbances, numbers, spread)
     # The first pass finds faults in the user's own words, before they are combined.
     _signals(problem, "initial state", initial, scalars, fields)
     initial = first_order(problem, {name: str(text) for name, text in initial.items()})
     states = _signals(problem, "initial state", initial, scalars, fields)
+
+    if problem.envelope:
+        return _on_plate(problem, disturbances, initial, pushes, states)
 
     def w(t: Array) -> Array:
         values = np.zeros((*t.shape, len(numbers) + FIELD_SIZE * len(pieces)))
@@ -62,8 +66,44 @@ def stimulus(problem: Problem, disturbances: Expressions, initial: Expressions) 
     return Stimulus(v, x, w if pushes else None)
 
 
+def _on_plate(
+    problem: Problem,
+    w_texts: Expressions,
+    x_texts: Expressions,
+    pushes: Mapping[str, Signal],
+    states: Mapping[str, Signal],
+) -> Stimulus:
+    names, entries = problem.names, problem.entries("w")
+    spread = {
+        name: plates.field(problem, names.w.index(name), str(w_texts[name]))
+        for name in pushes
+        if entries.count(name) > 1
+    }
+
+    def w(t: Array) -> Array:
+        values = np.zeros((*t.shape, len(entries)))
+        for name, push in pushes.items():
+            own = spread[name](t) if name in spread else push(t, 0)[..., None]
+            values[..., entries.index(name) :][..., : own.shape[-1]] = own
+        return values
+
+    v = np.array([float(states[name](0, 0)) if name in states else 0.0 for name in names.ode])
+    x = np.array(
+        [plates.initial(problem, at, str(x_texts.get(name, 0))) for at, name in enumerate(names.pde)]
+    )
+    return Stimulus(v, x, w if pushes else None)
+
+
 def impulses(problem: Problem) -> Array:
     """As columns of w, a unit impulse in each disturbance. In a field it is the same everywhere."""
+    if problem.envelope:
+        uniform = {
+            name: "1" if problem.entries("w").count(name) == 1 else repr(problem.envelope.plate.area**-0.5)
+            for name in problem.names.w
+        }
+        return np.array(
+            [w(np.zeros(())) for each in uniform.items() if (w := stimulus(problem, dict([each]), {}).w)]
+        ).T
     (a, b), numbers = problem.domain, np.ones(problem.gpde.layout.w)
     sizes = np.r_[numbers, [np.sqrt((piece.hi - piece.lo) / (b - a)) for piece in problem.fields["w"]]]
     return sizes[:, None] * np.eye(len(problem.names.w))[problem.places("w")]
@@ -71,8 +111,10 @@ def impulses(problem: Problem) -> Array:
 
 def bumps(problem: Problem) -> dict[str, str]:
     """Initial states for a plant that has no disturbance. They meet the usual boundary conditions."""
-    (a, b), s = problem.domain, problem.coordinate
-    bump = f"sin(pi*{s})^2" if (a, b) == (0, 1) else f"sin(pi*({s} {'+-'[a >= 0]} {abs(a)!r})/{b - a!r})^2"
+    bump = "*".join(
+        f"sin(pi*{s})^2" if (a, b) == (0, 1) else f"sin(pi*({s} {'+-'[a >= 0]} {abs(a)!r})/{b - a!r})^2"
+        for s, (a, b) in problem.axes.items()
+    )
     rewritten = {origin.state for origin in problem.origins}
     sources = [origin.source for origin in problem.origins if not origin.source.endswith("_t")]
     values = dict.fromkeys([*problem.names.pde, *sources], bump) | dict.fromkeys(problem.scalars, "1")
@@ -93,10 +135,10 @@ def _signals(
 def _signal(problem: Problem, what: str, text: str | float, spatial: bool) -> Signal:
     """The expression as a function whose errors say which one it is."""
     with _named(what):
-        function = signal(str(text), problem.parameters, problem.coordinate)
-    if not spatial and varies(str(text), problem.coordinate):
+        function = on_line(problem, str(text), [*problem.axes.values()][-1][0])
+    if not spatial and any(varies(str(text), axis) for axis in problem.axes):
         raise InputError(
-            f"{what} depends on {problem.coordinate}, but has one value at each time",
+            f"{what} depends on {' or '.join(problem.axes)}, but has one value at each time",
             "Shapes go in the equations.",
         )
 

@@ -18,6 +18,9 @@ MODES = (3, 4, 6, 8, 12, 18, 28, 44, 68, 104, 160, 240)
 QUICK, AFFORDABLE, LARGEST = 200, 340, 1000
 """Orders of a model whose Schur form takes about a twentieth of a second, a fifth, and a few seconds."""
 
+COARSER = 0.7
+"""A plate has two models: on all its exact moments, and on this share of them."""
+
 ROUGH = 1e-5
 """A model larger than ``AFFORDABLE`` is made only for a figure that still changes by more than this."""
 
@@ -48,6 +51,8 @@ class Estimate(NamedTuple):
 
 def resolutions(layout: Layout, most: int = 18, order: int = QUICK) -> list[int]:
     """Rising counts of modes, from the most that fit into ``order`` states: two at least, also for an ODE."""
+    if layout.tails:
+        return [round(COARSER * layout.exact), layout.exact]
     count = len(layout.orders)
     first = max(modes for modes in MODES if modes == MODES[0] or (modes <= most and modes * count <= order))
     rising = MODES[MODES.index(first) :]

@@ -25,6 +25,8 @@ Fetch = Callable[[str, tuple[int | None, ...]], Array]
 
 def feedback_datasets(problem: Problem, gain: Gain) -> dict[str, Array]:
     """K in every stored form, and the gains that go with that of a central controller."""
+    if problem.envelope:
+        return _on_plate(problem, "K", gain)
     layout, pie = problem.gpde.layout, to_pie(problem.gpde)
     K, length = gain.feedback(problem) @ pie.argument, lengths(problem)
     ode, extra, inputs = np.split(K.P, [layout.ode, layout.ode + len(pie.extra)], axis=1)
@@ -54,6 +56,8 @@ def _defining(problem: Problem, letter: str, gain: Gain) -> dict[str, Array]:
 
 def injection_datasets(problem: Problem, gain: Gain) -> dict[str, Array]:
     """L in every stored form. To the PIE, y_hat - y is an input that enters through L."""
+    if problem.envelope:
+        return _on_plate(problem, "L", gain)
     L, ode = gain.injection(problem), problem.gpde.layout.ode
     pie = to_pie(with_inputs(problem.gpde, L, L.columns()))
     whole, pieces = _spread(problem, pie.B1.H.Q1)
@@ -75,9 +79,30 @@ def injection_datasets(problem: Problem, gain: Gain) -> dict[str, Array]:
     return {name: array.swapaxes(0, 1) for name, array in transposed.items()} | _grids(problem)
 
 
+def _on_plate(problem: Problem, letter: str, gain: Gain) -> dict[str, Array]:
+    """A plate has no PIE, no segments and no gain on points."""
+    values = grid.on_plate(gain.pde / legendre.plane_norms(gain.pde))
+    found = {f"{letter}_ode": gain.ode, f"{letter}_pde": gain.pde, f"samples/{letter}_pde": values}
+    found = {name: array.swapaxes(0, 1) if letter == "L" else array for name, array in found.items()}
+    return found | {f"samples/{name}": points for name, points in grid.axes(problem).items()}
+
+
+def _read_plate(problem: Problem, fetch: Fetch, letter: str, channels: int) -> Gain:
+    def read(name: str, states: int, *degrees: None) -> Array:
+        if letter == "L":
+            return np.ascontiguousarray(fetch(name, (states, channels, *degrees)).swapaxes(0, 1))
+        return fetch(name, (channels, states, *degrees))
+
+    ode, pde = len(problem.names.ode), len(problem.names.pde)
+    nothing = np.zeros((channels, pde, 1)), np.zeros((channels, 0))
+    return Gain(read(f"{letter}_ode", ode), read(f"{letter}_pde", pde, None, None), *nothing)
+
+
 def read_feedback(problem: Problem, fetch: Fetch, letter: str = "K") -> Gain:
     """K, or F, from the datasets that define it."""
     layout = problem.gpde.layout
+    if problem.envelope:
+        return _read_plate(problem, fetch, letter, layout.u)
     rows, (ends, inner) = layout.u if letter == "K" else layout.w, _traces(problem)
     if letter == "F" and layout.w_fields:
         size = size_of(layout, "w", len(fetch("F_ode", (None, layout.ode))))
@@ -102,6 +127,8 @@ def read_central(problem: Problem, K: Gain, fetch: Fetch) -> CentralGain:
 def read_injection(problem: Problem, fetch: Fetch) -> Gain:
     """L from the datasets that define it."""
     layout = problem.gpde.layout
+    if problem.envelope:
+        return _read_plate(problem, fetch, "L", layout.y)
     arrays = (
         fetch("L_ode", (layout.ode, layout.y)),
         fetch("L_pde", (len(problem.names.pde), layout.y, None)),
@@ -116,10 +143,14 @@ def axes(problem: Problem) -> dict[str, Any]:
     traces, segments = problem.gpde.layout.traces, problem.segments
     ends, inner = _traces(problem)
     points = [traces[index] for index in inner]
-    return {
-        "domain": np.array(problem.domain, dtype=float),
+    common = {
+        "domain": np.array(problem.ranges, dtype=float),
         **{f"names/{kind}": list(names) for kind, names in vars(problem.names).items()},
-        "names/coordinates": [problem.coordinate],
+        "names/coordinates": list(problem.axes),
+    }
+    if problem.envelope:
+        return common
+    return common | {
         "names/e": [trace_label(problem, traces[index]) for index in ends],
         "names/points": [trace_label(problem, trace) for trace in points],
         "names/extra": [trace_label(problem, trace) for trace in to_pie(problem.gpde).extra],
@@ -192,8 +223,7 @@ def _grids(problem: Problem) -> dict[str, Array]:
 
 def _on_domain(problem: Problem, polys: Array) -> Array:
     """(channel, PDE state, point) from functions on the segments."""
-    table = grid.sampling(problem, polys.shape[-1], charted=False)
-    return np.tensordot(polys[:, grid.pieces(problem)], table, axes=2)
+    return grid.states(problem, polys[:, grid.pieces(problem)], charted=False)
 
 
 def _on_past(problem: Problem, polys: Array) -> Array:

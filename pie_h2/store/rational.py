@@ -268,6 +268,7 @@ def _poly(coefficients: Array) -> Poly:
 def _require_plain(problem: Problem) -> None:
     layout = problem.gpde.layout
     kinds = {
+        "rectangles": problem.envelope,
         "fields": layout.w_fields or layout.z_fields,
         "cylinders or spheres": layout.centres,
         "complex coefficients": problem.is_complex,

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from pie_h2.problem.closed import Controller, close
 from pie_h2.problem.model import Problem
 from pie_h2.problem.reader import parse
 from pie_h2.theory import caveats, robust
-from pie_h2.theory.claim import Claim, stored_claim, under
+from pie_h2.theory.claim import Claim, stored_claim, stored_degree, under
 from pie_h2.theory.family import Family
 from pie_h2.theory.loop import Loop
 from pie_h2.theory.outcome import Bound, Stability
@@ -103,10 +103,10 @@ def _in_order(bound: Bound) -> bool:
 
 
 def _bound_checks(problem: Problem, part: str, bound: Bound) -> Checks:
-    @cache
-    def loop() -> Loop:
+    def loop(path: str) -> Loop:
         plant = _at_witness(problem, bound) if problem.uncertain else problem
-        undelayed = _undelayed(plant.for_norm(bound.norm), part, bound)
+        plant = plant.at(stored_degree(bound.certificate, path)).for_norm(bound.norm)
+        undelayed = _undelayed(plant, part, bound)
         return Loop(undelayed.plant, undelayed.narrowed(bound.K, False), undelayed.narrowed(bound.L, True))
 
     checks, gamma, lower = Checks(), bound.gamma, bound.lower
@@ -114,10 +114,10 @@ def _bound_checks(problem: Problem, part: str, bound: Bound) -> Checks:
         checks["gamma"] = lambda: (
             _check_worst_gamma(problem, bound, gamma)
             if problem.uncertain
-            else _check_gamma(loop(), bound, gamma)
+            else _check_gamma(loop("upper"), bound, gamma)
         )
     if lower is not None:
-        checks["lower"] = lambda: _check_lower(loop(), bound, lower)
+        checks["lower"] = lambda: _check_lower(loop("lower"), bound, lower)
     return checks
 
 
@@ -162,7 +162,7 @@ def _at_witness(problem: Problem, bound: Bound) -> Problem:
 
 def _check_lower(loop: Loop, bound: Bound, lower: float) -> None:
     require_well_posed(loop.plant)
-    proved = stored_lower(loop, bound.norm, bound.certificate)
+    proved = stored_lower(loop.softened() if bound.norm == "h2" else loop, bound.norm, bound.certificate)
     _require_same(lower, proved, lower <= proved)
 
 
@@ -197,7 +197,7 @@ def _check_decay(problem: Problem, outcome: Stability, path: str) -> None:
     require_well_posed(plant)
     claim = stored_claim(
         lambda units: partial(decay, rate=rate / units.rate),
-        in_slopes(normal(channel(plant.gpde))),
+        in_slopes(normal(channel(plant.at(stored_degree(outcome.certificate, path)).gpde))),
         outcome.certificate,
         path,
     )

@@ -14,6 +14,7 @@ from pie_h2.operators.legendre import Array
 from pie_h2.plant.dual import dual
 from pie_h2.plant.gpde import GPDE, derived
 from pie_h2.plant.normal import normal
+from pie_h2.plant.plate.basis import HIGHEST, count
 from pie_h2.plant.posedness import require_resolved
 from pie_h2.plant.scaling import Scaling, balanced
 from pie_h2.theory.named import named
@@ -73,6 +74,12 @@ def under(certificate: Certificate, path: str) -> Certificate:
     """The arrays of one claim, in double precision whatever type a file gives them."""
     inside = (name for name in certificate if name.startswith(f"{path}/"))
     return {name.removeprefix(f"{path}/"): np.asarray(certificate[name], dtype=float) for name in inside}
+
+
+def stored_degree(certificate: Certificate, path: str) -> int:
+    """The degree of a plate at which the claims under a path were made."""
+    kernel = max(basis[0] for name, basis in under(certificate, path).items() if name.endswith("basis"))
+    return next((degree for degree in range(HIGHEST) if count(degree) > kernel), HIGHEST)
 
 
 def stored_claim(

@@ -76,6 +76,10 @@ class Family:
     _loops: dict[Point, Problem] = field(default_factory=dict)
     _powers: dict[bool, tuple[int, ...] | None] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        if self.problem.envelope:
+            raise InputError("a proof for a whole range is not supported on a rectangle", "Sweep it instead.")
+
     @property
     def box(self) -> Box:
         return tuple(self.ranges.values())

@@ -22,6 +22,13 @@ def at_boundary(plant: GPDE) -> np.ndarray:
     return np.any(plant.conditions.P[:, plant.layout.column["w"]], axis=0)
 
 
+def beyond_l2(plant: GPDE) -> np.ndarray:
+    """Which disturbances start a plate at a state of infinite energy: a flux, or the rest of a field."""
+    shapes = plant.A.Q2[:, plant.layout.column["w"]]
+    rough = [own[:, tail.rough :].any(axis=1) for own, tail in zip(shapes, plant.layout.tails, strict=False)]
+    return np.any([np.zeros(plant.layout.w), *rough], axis=0)
+
+
 def impulse_cost(lpi: Program, plant: GPDE, P: Expression) -> tuple[Linear, GPDE, Expression]:
     """The cost, the plant with the disturbances that must stay in the inequality, and their supply rate.
 
@@ -38,6 +45,8 @@ def impulse_cost(lpi: Program, plant: GPDE, P: Expression) -> tuple[Linear, GPDE
         raise NoCertificate("a condition holds no boundary value, so the effect of an impulse is not known")
     if plant.conditions.Q1[:, layout.w_columns].any():
         raise NoCertificate("a field in w stands in a boundary condition")
+    if beyond_l2(plant).any():
+        raise NoCertificate("on a plate this inequality cannot take an impulse in a field or on an edge")
     W = inputs(plant, "w")
     B = W.rows(layout.row["v"], layout.states)
     inside = B.columns(np.flatnonzero(~rough), range(layout.w_fields))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from pie_h2.errors import NoCertificate
@@ -14,6 +14,7 @@ from pie_h2.plant.gpde import GPDE
 from pie_h2.plant.loops import channel, observer_error, output_feedback, state_feedback
 from pie_h2.plant.model import Plant
 from pie_h2.plant.normal import normal
+from pie_h2.plant.plate.softening import padded, softened, with_lags
 from pie_h2.plant.scaling import balance
 
 FLOOR = 1e-9
@@ -30,6 +31,18 @@ class Loop:
     plant: Plant
     K: Gain | None = None
     L: Gain | None = None
+
+    def at(self, degree: int) -> Loop:
+        """The loop for a certificate of this degree."""
+        plant = self.plant.at(degree)
+        return self if plant is self.plant else replace(self, plant=plant)
+
+    def softened(self) -> Loop:
+        """The loop for a lower bound on the H2 norm. It differs only on a plate."""
+        plant = softened(self.plant, "w" if self.K else "z") if self.K or self.L else self.plant
+        if plant is self.plant:
+            return self
+        return Loop(plant, self.K and with_lags(self.K, plant), self.L and padded(self.L, plant))
 
     @cached_property
     def system(self) -> GPDE:

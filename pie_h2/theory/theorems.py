@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from pie_h2.errors import NoCertificate
 from pie_h2.lpi.expression import Expression, square, sym
 from pie_h2.lpi.program import Basis, Coupling, Program
 from pie_h2.operators.pi import PIOperator, Space
@@ -31,10 +32,16 @@ GROUPS: dict[Coupling, Callable[[GPDE], list[list[int]]]] = {
 
 def storage(plant: GPDE, basis: Basis, compact: Sequence[int] = ()) -> tuple[Program, Expression]:
     """A new program and its operator P, which has a finite trace on the states ``compact``."""
-    lpi = Program(plant.layout.state, basis, compact)
-    P = lpi.unknowns["P"] = lpi.self_adjoint(
-        joined(plant, GROUPS[basis.coupling](plant)), energy_weights(plant)
-    )
+    layout, groups = plant.layout, joined(plant, GROUPS[basis.coupling](plant))
+    if layout.tails and (
+        basis.kernel >= layout.exact
+        or basis.multiplier
+        or any(basis.depths)
+        or len(groups) < len(layout.tails)
+    ):
+        raise NoCertificate("on a plate P can only be a kernel on the exact moments, plus the plain energy")
+    lpi = Program(layout.state, basis, compact)
+    P = lpi.unknowns["P"] = lpi.self_adjoint(groups, energy_weights(plant))
     return lpi, P
 
 

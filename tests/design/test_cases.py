@@ -1,4 +1,4 @@
-"""The models of the field, the hard plants and the loops, each against its true values, with no options."""
+"""The models of the field, the hard plants, the loops and the plates, each against its true values."""
 
 import math
 from pathlib import Path
@@ -10,12 +10,11 @@ from reading import EXAMPLES
 import pie_h2
 
 CASES = Path(__file__).parents[1] / "cases"
-FILES = {
-    path.stem: path for folder in ("models", "hard", "loops") for path in (CASES / folder).glob("*.yaml")
-}
+FOLDERS = ("models", "hard", "loops", "planes")
+FILES = {path.stem: path for folder in FOLDERS for path in (CASES / folder).glob("*.yaml")}
 TRUTH = {
     name: values
-    for folder in ("models", "hard", "loops")
+    for folder in FOLDERS
     for name, values in yaml.safe_load((CASES / folder / "reference.yaml").read_text()).items()
 }
 FILES |= {name: EXAMPLES[name] for name in TRUTH.keys() - FILES}
@@ -56,6 +55,13 @@ def verified(outcome, tmp_path):
         long("piezo-beam", "controller", 1e-2),
         long("ginzburg-landau-real", "controller", 1e-2),
         long("ginzburg-landau-real", "estimator", 1e-2),
+        ("plate", "controller", 1e-3),
+        ("plate-field", "controller", 1e-3),
+        ("plate-edge", "controller", 1e-3),
+        ("plate-gain", "h2", 1e-3),
+        long("plate-patches", "controller", 5e-3),
+        long("plate-patches", "estimator", 5e-3),
+        long("plate-patches", "output_feedback", 5e-3),
         ("uncertain-rod", "controller", 1e-3),
         ("free-mass", "hinf_output_feedback", 5e-3),
         ("reaction-diffusion", "hinf_output_feedback", 5e-3),
@@ -125,6 +131,7 @@ def test_decay_rates(name, least, tmp_path):
         ("neutral-pd", ("kd", 0.5, 2), 0.99),
         ("delayed-rates", ("k", 0.1, 100), 0.99),
         ("backstepping", ("lam", 15, 30), 0.99),
+        ("plate-gain", ("r", 0, 20), 0.99),
         ("rijke", ("beta", 0.01, 0.5), 0.97),  # Beyond 0.1, stability rests on the ratios of its delays.
     ],
 )

@@ -47,7 +47,9 @@ def test_expectations_are_true_but_bind_no_user(name, cli):
             assert wanted["gamma"] == KNOWN[problem.name]["h2" if part == "norm" else part]
 
 
-@pytest.mark.parametrize("name", [name for name, path in EXAMPLES.items() if path.stem not in KNOWN])
+@pytest.mark.parametrize(
+    "name", [name for name, path in EXAMPLES.items() if path.stem not in (*KNOWN, "hotplate")]
+)
 def test_plants_from_the_field_make_regular_design_problems(name):
     problem = load(EXAMPLES[name])
     layout, D = problem.gpde.layout, discretize(problem.gpde, 24).D

@@ -122,7 +122,8 @@ class OptimalGain:
             finite, w = (model.system.T, model.layout.z) if estimator else (model.system, model.layout.w)
             K = riccati.hinf_gain(finite, w, norm * (1 + backing * HINF_SLACK * self.settings.tol))
             gain = gain if K is None else on_plant(K, model, estimator)
-        gain = cut(gain, gain_size(degree))
+        if not model.layout.tails:  # The model of a plate is that of the degree.
+            gain = cut(gain, gain_size(degree))
         if conforming:
             gain = conform(gain, self._other_side(units))
         return self.regulator.gain(gain, units), None

@@ -70,6 +70,10 @@ class Gains(Protocol):
     def at(self, prover: Prover | None, degree: int) -> Iterator[TrialLoop]: ...
 
 
+GainsAt = Callable[[int | None], Gains]
+"""The gains on the plant for a degree, or on the plant as it was read. Only those of a plate differ."""
+
+
 @dataclass(frozen=True, eq=False)
 class GainSequence:
     """Trials from the sources of one gain, or of K and L together."""
@@ -101,8 +105,8 @@ class GainSequence:
         """
         forced, names = self.settings.gain_source, SOURCES[self.settings.norm]
         faults, made, delayed = [], [], any(segment.delay for segment in self.plant.segments)
-        if forced != "auto":
-            names = (forced,)
+        if forced != "auto" or self.plant.envelope:
+            names = (names[0] if forced == "auto" else forced,)
         elif prover is None or isinstance(prover, RiccatiProver):
             names = names[:1] if self.optimum is not None else names
         elif prover is self.sources[0].prover and self.settings.norm == "h2" and not delayed:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
 from typing import NamedTuple
 
@@ -63,6 +63,9 @@ class Aim(NamedTuple):
     """What the certificate may add to it."""
     reserve: float = 0.0
     """The share of the cost that it gives away on purpose."""
+    sizes: Sequence[float] = ()
+    """The means of W to try first, where the best one can be predicted."""
+    margins: Sequence[float] = MARGINS
 
     def is_met(self, cost: float) -> bool:
         return self.goal is not None and cost < self.goal + self.waste
@@ -100,7 +103,8 @@ def prove(found: Family, aim: Aim, solver: str) -> Proof:
         for split, parts in zip(found.splits, found.parts, strict=True)
     ]
     ray = Ray(found, Choice(mix, shares), aim.goal or 1.0)
-    return _descend(ray, aim, aim.waste * np.array(SIZES), MARGINS, aim.leeways(found.program))
+    sizes = aim.sizes or [aim.waste * size for size in SIZES]
+    return _descend(ray, aim, sizes, aim.margins, aim.leeways(found.program))
 
 
 def _chosen(found: Family, aim: Aim, solver: str) -> Proof:

@@ -248,8 +248,9 @@ def _check_domain(axes: Mapping[str, list[str]]) -> None:
         if not name.isalpha() or name in ("t", "pi"):
             remedy = "Use letters alone, as in domain: {z: [0, 1]}. Time is t, and has no domain."
             raise InputError(f"the coordinate cannot be named {quote(name)}", remedy)
-    if len(axes) > 1:
-        raise InputError("domain has more than one coordinate", "Give one interval, as in {z: [0, 1]}.")
+    if len(axes) > 2:
+        remedy = "Give an interval or a rectangle, as in {x: [0, 1], y: [0, 2]}."
+        raise InputError("domain has more than two coordinates", remedy)
 
 
 def _explained(fault: Mapping[str, Any]) -> tuple[str, str]:

@@ -35,11 +35,14 @@ def _words(value: Any) -> Any:
 
 def _names(value: Any) -> Any:
     words = _words(value)
-    return (
-        [syntax.normal(word) if isinstance(word, str) else word for word in words]
-        if type(words) is list
-        else words
-    )
+    if type(words) is not list:
+        return words
+    names: list[Any] = []
+    for word in words:
+        if names and str(names[-1]).count("(") > str(names[-1]).count(")"):  # A comma has split w(x, y).
+            word = f"{names.pop()}, {word}"
+        names.append(syntax.normal(word) if isinstance(word, str) else word)
+    return names
 
 
 def _axes(value: Any) -> Any:

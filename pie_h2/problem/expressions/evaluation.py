@@ -119,9 +119,10 @@ class Scope:
             if len(by) > 2 * limits.MAX_ORDER or not coordinate.variables(subscript):
                 return None
             by += coordinate.variables(subscript)
-        term = Term(word, self.variables[word], len(by) - by.count("t"), by.count("t"))
-        limits.require(max(term.ds, term.dt), limits.MAX_ORDER, "the order of a derivative")
-        if term.ds and term.kind is Kind.SIGNAL:
+        ds, dt = by.count(coordinate.name()), by.count("t")
+        term = Term(word, self.variables[word], ds, dt, dy=len(by) - ds - dt)
+        limits.require(max(len(by) - dt, dt), limits.MAX_ORDER, "the order of a derivative")
+        if len(by) > dt and term.kind is Kind.SIGNAL:
             cause = f"{word} does not depend on {coordinate.name()}, so there is no {term}"
             raise InputError(cause, "List it in pde_states.")
         return term

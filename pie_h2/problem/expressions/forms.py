@@ -51,6 +51,9 @@ class Term(NamedTuple):
     side: int = 0
     """-1 or 1 for a point value from the left or from the right."""
     window: Window | None = None
+    dy: int = 0
+    axis: int = 0
+    """On a rectangle: the order along the second coordinate, and which coordinate ``at`` is a value of."""
 
     @property
     def ages(self) -> tuple[float, ...]:
@@ -60,7 +63,7 @@ class Term(NamedTuple):
         return (self.at,) if self.kind is Kind.SIGNAL and self.at else ()
 
     def __str__(self) -> str:
-        subscript = coordinate.name() * self.ds + "t" * self.dt
+        subscript = coordinate.name() * self.ds + coordinate.names()[-1] * self.dy + "t" * self.dt
         text = f"{self.name}_{subscript}" if subscript else self.name
         if self.window:
             return f"int(delay({text}, theta), {self.ages[0]:g}, {self.ages[-1]:g})"

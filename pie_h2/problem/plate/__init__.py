@@ -1,0 +1,1 @@
+"""A file whose domain is a rectangle: what its expressions mean there, and its equations as a plate."""
