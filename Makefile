@@ -26,8 +26,8 @@ lint: $(VENV)/.development  ## Check style, types and the order of imports
 bench: $(VENV)/.development  ## Measure tightness, time and memory
 	$(BIN)/python benchmarks/run.py
 
-random: $(VENV)/.development  ## Test the bounds on 200 random plants
-	PIE_H2_RANDOM_PLANTS=200 $(BIN)/pytest tests/design/test_random_plants.py
+random: $(VENV)/.development  ## Test the bounds on 200 random plants and 33 plates
+	PIE_H2_RANDOM_PLANTS=200 $(BIN)/pytest tests/design/test_random_plants.py tests/design/test_plates.py
 
 $(BIN)/pip:
 	$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("pie-h2 needs Python 3.11 or later: try make PYTHON=python3.11")'

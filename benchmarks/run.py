@@ -29,6 +29,7 @@ PROGRAM = (sys.executable, "-m", "pie_h2")
 HARD = (
     *(f"{name} synth" for name in ("species-8", "species-32", "species-100", "beam", "piezo-beam")),
     *("ginzburg-landau-real synth", "ginzburg-landau synth", "lagged-string synth --norm hinf"),
+    *(f"{name} synth" for name in ("plate", "plate-field", "plate-edge", "plate-patches")),
     *("uncertain-rod synth", "platoon-40 norm"),
     *(f"{name} stability" for name in ("cascade", "echoes", "resonant-loop", "shear-beam", "absorbing-end")),
 )

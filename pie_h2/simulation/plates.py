@@ -13,7 +13,7 @@ from pie_h2.plant.plate.model import Port
 from pie_h2.problem.model import Problem
 from pie_h2.problem.stimuli import on_line
 
-NODES, WEIGHTS = legendre.gauss(96)
+NODES, WEIGHTS = legendre.gauss(48)
 
 
 def moments(problem: Problem, text: str, functions: Patchwork) -> Callable[[Array], Array]:

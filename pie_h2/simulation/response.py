@@ -105,7 +105,8 @@ def respond(
     def forcing(end: float) -> tuple[int, Pieces | None, Array]:
         if not (stimulus and stimulus.w):
             return STEPS[0], None, np.eye(layout.w + layout.w_fields) if impulses is None else impulses
-        push, shapes = stimulus.w, directions(stimulus.w, layout.w, end / STEPS[0], STEPS[0])
+        numbers = 0 if layout.tails else layout.w  # On a plate, the entries of a field are numbers too.
+        push, shapes = stimulus.w, directions(stimulus.w, numbers, end / STEPS[0], STEPS[0])
         return *_forcing(lambda t: push(t) @ shapes, end), shapes
 
     def response(modes: int) -> Response:

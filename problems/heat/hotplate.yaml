@@ -16,7 +16,7 @@ boundary:
   - T_y(x, 0) = 0
   - T_y(x, 1) = 0
 regulated:
-  - T
+  - int(T)/2
   - 0.1*u
 measured:
   - int(patch(1.6, 1.8, 0.1, 0.3)*T)/0.04 + 0.1*noise
