@@ -1,5 +1,5 @@
 # A plate with a cooled left edge, in deviations from its working point, in units where the diffusivity is 1.
-# A load settles on one part, a heater lies under another, and a small sensor reads a third. To place the heater:
+# A load settles on one part, a heater lies under another, and a sensor reads a third. To place the heater:
 #   pie-h2 batch hotplate.yaml --sweep px=0.2:1.8:5 --sweep py=0.2:0.8:3 --design controller --tol 0.01 --plot map.png
 name: hotplate
 description: Rectangular plate with a patch heater and a patch sensor, for placement studies
@@ -16,7 +16,7 @@ boundary:
   - T_y(x, 0) = 0
   - T_y(x, 1) = 0
 regulated:
-  - int(T)/2
+  - int(patch(1, 2, 0.5, 1)*T)/0.5
   - 0.1*u
 measured:
   - int(patch(1.6, 1.8, 0.1, 0.3)*T)/0.04 + 0.1*noise
