@@ -95,7 +95,7 @@ def growth(scratch):
 
     header = ("states", "Riccati: bracket", "seconds", "MB", "SDP: bracket", "seconds", "MB")
     header += ("guess: error", "seconds", "Riccati / guess")
-    table("Coupled diffusion states", header, rows(families.species, (1, 2, 4, 8, 16, 32, 64, 100), 8))
+    table("Coupled diffusion states", header, rows(families.species, (1, 2, 4, 8, 16, 32, 64, 100), 4))
     table("ODE states on a rod", header, rows(families.chain, (5, 20, 40, 100, 200), 40))
 
 

@@ -29,6 +29,9 @@ PROGRESS = 0.8
 PATIENCE = 2
 """Steps in a row with no progress at which a search stalls. One flat step is common."""
 
+POLISH = 12
+"""Beyond this degree, no step is taken for a gap that is within the tolerance."""
+
 LEAP = 4
 """Within the tolerance, a gap this far above the aim is not closed by the next degree, which is left out."""
 
@@ -86,10 +89,10 @@ class Search:
         self.prover, self.aim = route.prover, route.aim(degree)
         self.prover.hurried = bool(self.best and not first)
         before = self._gap(self._reference())
-        if before <= (self.aim if first else self.settings.tol):
+        if before <= (self.aim if first and degree <= POLISH else max(self.aim, self.settings.tol)):
             return first
         self.optimum = self.optima(degree)
-        further = [route.aim(other) for other in route.degrees if other > degree][:1]
+        further = [route.aim(other) for other in route.degrees if degree < other <= POLISH][:1]
         if (
             first
             and LEAP * self.aim < before <= self.settings.tol

@@ -1,10 +1,11 @@
 # A plate with a cooled left edge, in deviations from its working point, in units where the diffusivity is 1.
 # A load settles on one part, a heater lies under another, and a sensor reads a third. To place the heater:
-#   pie-h2 batch hotplate.yaml --sweep px=0.2:1.8:5 --sweep py=0.2:0.8:3 --design controller --tol 0.01 --plot map.png
+#   pie-h2 batch hotplate.yaml --sweep px=0.2:1.8:5 --sweep py=0.2:0.8:3 --design controller --plot map.png
 name: hotplate
 description: Rectangular plate with a patch heater and a patch sensor, for placement studies
 domain: {x: [0, 2], y: [0, 1]}
 parameters: {px: 1.1, py: 0.4, loss: 0.2}
+options: {tol: 0.02}
 pde_states: [T]
 disturbances: [load, noise]
 controls: [u]
