@@ -70,6 +70,7 @@ def test_a_killed_worker_costs_nothing_and_the_figures_are_the_local_ones(cli, d
     assert cli("verify", far["results"][0]["output"]).code == 0
 
 
+@pytest.mark.long
 def test_each_fault_of_a_cluster_is_named(cli, dask, tmp_path):
     def error(*more):
         run = cli("batch", write("p.yaml", CONTROLLED), "--scheduler", dask.address, "--json", *more)

@@ -115,6 +115,7 @@ def test_both_gains_keep_their_bounds_on_finite_differences(synth, name, model):
         assert_holds(file["estimator"], limit(estimation))
 
 
+@pytest.mark.long
 def test_h_infinity_designs_are_near_a_riccati_bisection(synth):
     with synth(EXAMPLES["long-rod"], "--norm", "hinf") as file:
         controller, estimator = file["controller/gamma"][()], file["estimator/gamma"][()]

@@ -46,6 +46,7 @@ def test_both_norms_and_the_rate_of_one_mode():
     assert 0.99 * rate < pie_h2.stability(plate, degree=2).decay_rate < rate
 
 
+@pytest.mark.long
 def test_a_simulation_follows_the_mode_and_a_field():
     text = square("T_t = T_xx + T_yy + w", disturbances="w(x, y)", regulated=f"int({MODE}*T)")
     simulation = pie_h2.simulate(
