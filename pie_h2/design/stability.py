@@ -17,10 +17,8 @@ from pie_h2.design.ladder import Ladder, ladders
 from pie_h2.design.margin import first_loss, size
 from pie_h2.design.wording import qualified
 from pie_h2.errors import InputError, NoCertificate, PieH2Error
-from pie_h2.plant.centres import in_slopes
+from pie_h2.plant.centres import analysed
 from pie_h2.plant.gpde import GPDE
-from pie_h2.plant.loops import channel
-from pie_h2.plant.normal import normal
 from pie_h2.plant.posedness import require_well_posed
 from pie_h2.plant.scaling import balance
 from pie_h2.problem.model import Problem
@@ -200,7 +198,7 @@ def _margin(
 
 def _autonomous(problem: Problem) -> GPDE:
     require_well_posed(problem)
-    return in_slopes(normal(channel(problem.gpde)))
+    return analysed(problem.gpde)
 
 
 def _retreats(settings: Settings, most: float) -> list[float]:

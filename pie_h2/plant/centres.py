@@ -16,6 +16,7 @@ from pie_h2.operators.graph import components
 from pie_h2.operators.pi import PIOperator, Space
 from pie_h2.plant.coupling import local_terms
 from pie_h2.plant.gpde import GPDE, Jet, Layout, Trace, derived
+from pie_h2.plant.loops import channel
 from pie_h2.plant.normal import normal
 
 
@@ -41,6 +42,11 @@ def in_slopes(plant: GPDE) -> GPDE:
     ]
     finite = image.rows(old.row["v"]), _at_start(rates, new), image.rows(range(old.ode, old.range.finite))
     return normal(GPDE(new, PIOperator.stack(*finite, *functions)))
+
+
+def analysed(plant: GPDE, *kept: str) -> GPDE:
+    """The system that a theorem of analysis is about: with these inputs and outputs alone, in normal form."""
+    return in_slopes(normal(channel(plant, *kept)))
 
 
 def state_in_slopes(plant: GPDE) -> PIOperator:

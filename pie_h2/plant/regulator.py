@@ -9,7 +9,7 @@ import numpy as np
 
 from pie_h2.operators.inverse import basis
 from pie_h2.operators.pi import PIOperator
-from pie_h2.plant.centres import in_slopes, state_from_slopes, state_in_slopes
+from pie_h2.plant.centres import analysed, in_slopes, state_from_slopes, state_in_slopes
 from pie_h2.plant.gpde import GPDE
 from pie_h2.plant.loops import channel, inputs, observer_error, state_feedback, with_feedback, with_injection
 from pie_h2.plant.normal import by_parts, normal
@@ -86,7 +86,7 @@ class Regulator:
     def loop(self, gain: PIOperator) -> GPDE:
         """The system whose norm the gain is to make small."""
         loop = (observer_error if self.estimator else state_feedback)(self.original, gain)
-        return in_slopes(normal(channel(loop, "w", "z")))
+        return analysed(loop, "w", "z")
 
     def with_channels(self, units: Scaling) -> Scaling:
         """The units of a loop, with units for u or y in which the weight has columns of length 1."""

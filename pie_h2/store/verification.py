@@ -12,10 +12,8 @@ import numpy as np
 
 from pie_h2.errors import NoCertificate, PieH2Error
 from pie_h2.lpi.proof import stored_face
-from pie_h2.plant.centres import in_slopes
+from pie_h2.plant.centres import analysed
 from pie_h2.plant.lags import Undelayed
-from pie_h2.plant.loops import channel
-from pie_h2.plant.normal import normal
 from pie_h2.plant.posedness import require_well_posed
 from pie_h2.problem.closed import Controller, close
 from pie_h2.problem.model import Problem
@@ -197,7 +195,7 @@ def _check_decay(problem: Problem, outcome: Stability, path: str) -> None:
     require_well_posed(plant)
     claim = stored_claim(
         lambda units: partial(decay, rate=rate / units.rate),
-        in_slopes(normal(channel(plant.at(stored_degree(outcome.certificate, path)).gpde))),
+        analysed(plant.at(stored_degree(outcome.certificate, path)).gpde),
         outcome.certificate,
         path,
     )

@@ -19,11 +19,9 @@ import numpy as np
 from pie_h2.errors import InputError, NoCertificate
 from pie_h2.operators import legendre
 from pie_h2.operators.pi import PIOperator
-from pie_h2.plant.centres import in_slopes
+from pie_h2.plant.centres import analysed
 from pie_h2.plant.dual import dual
 from pie_h2.plant.gpde import GPDE
-from pie_h2.plant.loops import channel
-from pie_h2.plant.normal import normal
 from pie_h2.plant.posedness import require_well_posed
 from pie_h2.problem import reader
 from pie_h2.problem.closed import ClosedLoop, close
@@ -120,7 +118,7 @@ class Family:
     def system(self, point: Point, transposed: bool = False) -> GPDE:
         """The system that a theorem is applied to, in the user's units."""
         plant = self.loop(point).for_norm(self.norm or "").gpde
-        found = in_slopes(normal(channel(plant, *"wz" * bool(self.norm))))
+        found = analysed(plant, *"wz" * bool(self.norm))
         return dual(found) if transposed else found
 
     def spanning(self, cell: Box, transposed: bool = False) -> list[GPDE]:

@@ -8,7 +8,7 @@ from functools import cached_property
 
 from pie_h2.errors import NoCertificate
 from pie_h2.plant.central import operators
-from pie_h2.plant.centres import in_slopes
+from pie_h2.plant.centres import analysed
 from pie_h2.plant.gain import Gain
 from pie_h2.plant.gpde import GPDE
 from pie_h2.plant.loops import channel, observer_error, output_feedback, state_feedback
@@ -54,7 +54,7 @@ class Loop:
             system = state_feedback(system, self.K.feedback(plant))
         elif self.L:
             system = observer_error(system, self.L.injection(plant))
-        return in_slopes(normal(channel(system, "w", "z")))
+        return analysed(system, "w", "z")
 
     def floor(self, norm: str) -> float:
         return FLOOR * balance(normal(channel(self.plant.gpde, "w", "z"))).norm_unit(norm)
