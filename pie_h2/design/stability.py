@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -95,14 +95,15 @@ def _run(
 def _decay_rate(problem: Problem, settings: Settings, report: Progress, routes: list[Ladder]) -> Stability:
     if problem.uncertain:
         return robust.decay_rate(problem, settings, report)
-    plant = _autonomous(problem)
+    autonomous = cache(_autonomous)
+    plant = autonomous(problem)
     eigenvalues = diagnosis.require_stable(plant)
     limit = -eigenvalues[0].real if len(eigenvalues) else FINITE_TIME * balance(plant).rate
     retreats = _retreats(settings, 0.8) if len(eigenvalues) else [0.0, *COARSE[2::2]]
     shares = [*(1 - share for share in retreats), *FRACTIONS]
     rates = [float(limit * share) for share in shares]
     index, degree, claim = furthest(
-        lambda r, d: (_autonomous(problem.at(d)), r), rates, "rate", report, routes
+        lambda r, d: (autonomous(problem.at(d)), r), rates, "rate", report, routes
     )
     notes = []
     if index > 1 and len(eigenvalues):

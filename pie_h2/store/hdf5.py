@@ -148,20 +148,13 @@ def read_problem(tree: Tree) -> Problem:
     """Parse the stored problem."""
     text, name = tree["problem"], _scalar(tree, "name", str) or "result"
     try:
-        if "names/coordinates" in tree:
-            return reader.parse(text, name)
-        problem = reader.parse(text + velocities.KEPT, name)  # Format 1.
-        return (
-            problem
-            if len(problem.names.pde) > 1 and _has_velocity(text, name)
-            else replace(problem, text=text)
-        )
+        problem = reader.parse(text, name)
+        is_format_1 = "names/coordinates" not in tree
+        if is_format_1 and any(velocities.STEP in step for step in problem.rewriting):
+            return reader.parse(text + velocities.KEPT, name)
+        return problem
     except InputError as error:
         raise Malformed(f"the stored problem does not parse: {error.cause}") from None
-
-
-def _has_velocity(text: str, name: str) -> bool:
-    return any(velocities.STEP in step for step in reader.parse(text, name).rewriting)
 
 
 def read_part(problem: Problem, part: str, tree: Tree) -> Bound | Stability:
