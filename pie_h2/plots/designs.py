@@ -67,12 +67,13 @@ def _gain(problem: Problem, letter: str, stored: Mapping[str, Array]) -> Iterato
                 ends = (label(state, 18), label(channel, 18))
                 yield " → ".join(ends if letter == "K" else ends[::-1]), index, entry
 
+    bars = [(text, float(entry)) for text, _, entry in entries(f"{letter}_ode", names["names/ode"])]
     profiles = entries(f"samples/{letter}_pde", names["names/pde"])
     if problem.envelope:
         for text, state, values in islice(profiles, MAX_MAPS):
             limit = float(np.abs(values).max()) or 1.0
             yield partial(plates.heat_map, problem.envelope.plate, state, values, limit, f"{letter}: {text}")
-        if bars := [(text, float(entry)) for text, _, entry in entries(f"{letter}_ode", names["names/ode"])]:
+        if bars:
             yield partial(_bars, bars, title)
         return
     if curves := {text: (stored["samples/s"], entry) for text, _, entry in profiles}:
@@ -88,7 +89,6 @@ def _gain(problem: Problem, letter: str, stored: Mapping[str, Array]) -> Iterato
     points = (
         {"K_b": names["names/e"], "K_points": names["names/points"]} if letter == "K" else {"L_b": conditions}
     )
-    bars = [(text, float(entry)) for text, _, entry in entries(f"{letter}_ode", names["names/ode"])]
     bars += [(text, float(entry)) for key in points for text, _, entry in entries(key, points[key]) if entry]
     if bars:
         yield partial(_bars, bars, title)

@@ -24,17 +24,16 @@ def check(problem: Problem, document: Document) -> None:
                 if name not in known:
                     remedy = suggestion(name, dict.fromkeys(known)) if known else "Declare it first."
                     raise InputError(f"the simulation sets {quote(name)}, which the problem lacks", remedy)
-                on_line(problem, text, [*problem.axes.values()][-1][0])
+                on_line(problem, text)
                 if name not in (*fields, *spread) and any(varies(text, axis) for axis in problem.axes):
                     cause = f"{name} cannot depend on {' or '.join(problem.axes)}"
                     raise InputError(cause, "Give a number or an expression in t.")
 
 
-def on_line(problem: Problem, text: str, across: float) -> Callable[[ArrayLike, ArrayLike], Array]:
-    """An expression as a function of time and the first coordinate, where any second one is ``across``."""
-    return signal(
-        text, {**problem.parameters, **dict.fromkeys([*problem.axes][1:], across)}, problem.coordinate
-    )
+def on_line(problem: Problem, text: str, share: float = 0.0) -> Callable[[ArrayLike, ArrayLike], Array]:
+    """An expression as a function of time and the first coordinate, at this share of any second side."""
+    across = {name: a + (b - a) * share for name, (a, b) in [*problem.axes.items()][1:]}
+    return signal(text, {**problem.parameters, **across}, problem.coordinate)
 
 
 def settable(problem: Problem) -> tuple[list[str], list[str]]:

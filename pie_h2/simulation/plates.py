@@ -18,8 +18,8 @@ NODES, WEIGHTS = legendre.gauss(48)
 
 def moments(problem: Problem, text: str, functions: Patchwork) -> Callable[[Array], Array]:
     """For each time, the mean of the expression times each function."""
-    xs, ys = (a + (b - a) * NODES for a, b in problem.axes.values())
-    lines = [on_line(problem, text, y) for y in ys.tolist()]
+    a, b = problem.domain
+    xs, lines = a + (b - a) * NODES, [on_line(problem, text, share) for share in NODES.tolist()]
     tests = np.moveaxis(functions.values(NODES, NODES) * np.outer(WEIGHTS, WEIGHTS), 0, -1)
     return lambda t: np.sum([line(t[..., None], xs) @ tests[:, at] for at, line in enumerate(lines)], axis=0)
 

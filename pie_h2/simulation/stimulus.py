@@ -46,8 +46,9 @@ def stimulus(problem: Problem, disturbances: Expressions, initial: Expressions) 
     initial = first_order(problem, {name: str(text) for name, text in initial.items()})
     states = _signals(problem, "initial state", initial, scalars, fields)
 
+    v = np.array([float(states[name](0, 0)) if name in states else 0.0 for name in names.ode])
     if problem.envelope:
-        return _on_plate(problem, disturbances, initial, pushes, states)
+        return _on_plate(problem, disturbances, initial, pushes, v)
 
     def w(t: Array) -> Array:
         values = np.zeros((*t.shape, len(numbers) + FIELD_SIZE * len(pieces)))
@@ -58,7 +59,6 @@ def stimulus(problem: Problem, disturbances: Expressions, initial: Expressions) 
                 values[..., index :: len(pieces)] = _moments(pushes[name], t, pieces[index - len(numbers)])
         return values
 
-    v = np.array([float(states[name](0, 0)) if name in states else 0.0 for name in names.ode])
     x = np.zeros((len(problem.segments), COEFFICIENTS))
     for index, segment in enumerate(problem.segments):
         if segment.name in states:
@@ -71,7 +71,7 @@ def _on_plate(
     w_texts: Expressions,
     x_texts: Expressions,
     pushes: Mapping[str, Signal],
-    states: Mapping[str, Signal],
+    v: Array,
 ) -> Stimulus:
     names, entries = problem.names, problem.entries("w")
     spread = {
@@ -87,7 +87,6 @@ def _on_plate(
             values[..., entries.index(name) :][..., : own.shape[-1]] = own
         return values
 
-    v = np.array([float(states[name](0, 0)) if name in states else 0.0 for name in names.ode])
     x = np.array(
         [plates.initial(problem, at, str(x_texts.get(name, 0))) for at, name in enumerate(names.pde)]
     )
@@ -135,7 +134,7 @@ def _signals(
 def _signal(problem: Problem, what: str, text: str | float, spatial: bool) -> Signal:
     """The expression as a function whose errors say which one it is."""
     with _named(what):
-        function = on_line(problem, str(text), [*problem.axes.values()][-1][0])
+        function = on_line(problem, str(text))
     if not spatial and any(varies(str(text), axis) for axis in problem.axes):
         raise InputError(
             f"{what} depends on {' or '.join(problem.axes)}, but has one value at each time",

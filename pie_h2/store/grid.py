@@ -33,9 +33,9 @@ def axes(problem: Problem) -> dict[str, Array]:
     }
 
 
-def on_plate(polynomials: Array, samples: int = PLATE_SAMPLES) -> Array:
+def on_plate(polynomials: Array) -> Array:
     """Values in the place of the two axes of coefficients."""
-    x, y = (legendre.basis(np.linspace(0, 1, samples), size) for size in polynomials.shape[-2:])
+    x, y = (legendre.basis(np.linspace(0, 1, PLATE_SAMPLES), size) for size in polynomials.shape[-2:])
     return x @ polynomials @ y.T
 
 
@@ -78,7 +78,7 @@ def expansion(problem: Problem, kind: str, count: int) -> Array:
             block[at : at + len(functions.table)] = functions.values(*[np.linspace(0, 1, PLATE_SAMPLES)] * 2)
             at += len(functions.table) + 1
         return found / np.sqrt(envelope.plate.area)
-    fields, numbers = sorted({part.index for part in parts}), getattr(problem.gpde.layout, kind)
+    fields, numbers = sorted({part.index for part in parts}), problem.numbers(kind)
     table = np.zeros((len(fields), count, len(s)))
     for entry, part in enumerate(parts, numbers):
         values = charts.field_values(part, s, (count - numbers) // len(parts))
